@@ -1,0 +1,13 @@
+"""The exceptions and the warning that `tmf` raises."""
+
+
+class TmfError(ValueError):
+    """A refusal: the input is wrong, or the job cannot be done as asked."""
+
+
+class TooLargeError(TmfError):
+    """A job or a file is past a stated limit. The message says what would fit."""
+
+
+class TmfWarning(UserWarning):
+    """The job runs, but not quite as it was described."""
