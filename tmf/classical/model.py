@@ -1,0 +1,187 @@
+"""The billiard's T_ij over a sweep: trace the rays, scale their counts to the channels, average over energy."""
+
+import concurrent.futures
+import dataclasses
+import warnings
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from tmf import buttiker, geometry, graphene, limits, mouths, results, sweep, thermal
+from tmf.axes import Axes
+from tmf.classical import sinkhorn, table
+from tmf.classical.billiard import Billiard, capped_share
+from tmf.classical.emission import REPLICATES, Emission
+from tmf.errors import TmfError, TmfWarning
+from tmf.files import PathLike
+from tmf.geometry import Device
+from tmf.units import Quantity
+
+_NOTABLE_CAPPED = 1e-4  # about the sampling error of the default rays
+_ENTRIES = 2**19  # of the matrices that are held at once for one replicate
+
+
+def transmission(
+    device: Device,
+    B: Quantity = None,
+    *,
+    rays: int = 200_000,
+    seed: int = 0,
+    emission: Literal["cosine", "isotropic"] = "cosine",
+    grid: tuple[int, int] | None = None,
+    channels: Literal["lattice", "continuous"] = "lattice",
+    temperature: Quantity = 0,
+    density: Quantity = None,
+    energy_step: Quantity = None,
+    executor: concurrent.futures.Executor | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+    checkpoint: PathLike | None = None,
+) -> xr.Dataset:
+    """T_ij(B) and the resistance of the classical billiard.
+
+    Parameters
+    ----------
+    device : Device
+        Its `specularity` and `mean_free_path` apply.
+    B : array, optional
+        In T. By default a range chosen from the geometry.
+    rays : int
+        For each lead and field, on a scrambled Sobol sequence.
+    seed : int
+        The same seed gives the same numbers, on any number of workers.
+    emission : {"cosine", "isotropic"}
+        The law of the launch angles. Flux through a mouth obeys the first; the paper uses the second.
+    grid : (int, int), optional
+        Launch from this many evenly spaced points and angles, in place of `rays`. The paper has (500, 100).
+    channels : {"lattice", "continuous"}
+        Scale T to the open channels of each lead's ribbon, or to 2 k_F w/π, which does not jump with the density.
+    temperature : float or array
+        In K. An array adds a dimension.
+    density : float or array, optional
+        In cm⁻², in place of the device's. An array adds a dimension.
+    energy_step : float, optional
+        The widest spacing of the energies in a thermal average, in meV.
+    executor, workers, progress, checkpoint
+        Where to run, on how many threads at most, whether to show a bar, and a file from which a rerun resumes.
+
+    Returns
+    -------
+    xarray.Dataset
+        Besides the variables of both models, ``capped`` is the largest share of a lead's outgoing rays that were given
+        up, and the attribute ``capped_rays`` counts them all.
+    """
+    axes = Axes.of(device, B, density=density, temperature=temperature)
+    job = Counting(Billiard.of(device), Emission.of(rays, seed, emission, grid))
+    continuous = is_continuous(channels)
+    windows = thermal.windows(axes, step=energy_step)
+    wanted = [graphene.curvature(axes.B, window.energies[:, None]).ravel() for window in windows]
+    plan = table.plan(device, np.concatenate(wanted), exact=sum(len(window.energies) for window in windows) == 1)
+    leads = len(device.leads)
+    limits.check(
+        8 * leads**2 * (np.prod(axes.shape) + 2 * REPLICATES * len(plan.curvatures)),
+        limits.SOLVE_BYTES,
+        "bytes of transmissions",
+        "Use fewer points or leads, or split the sweep into several runs.",
+    )
+    rays_used = {"rays": job.emission.rays, "seed": job.emission.seed, "emission": emission, "grid": job.emission.grid}
+    running = {"executor": executor, "workers": workers, "progress": progress, "checkpoint": checkpoint}
+    identity = {"model": "classical", "device": geometry.to_json(device), **rays_used}
+    counts, reasons = job.at(plan.curvatures, identity=identity, label="classical", **running)
+
+    T = np.empty((*axes.shape, leads, leads))
+    N, status = np.empty((*axes.shape[:2], leads)), np.empty(axes.shape, object)
+    error, capped, lost = np.empty((3, *axes.shape))
+    first = 0
+    for row, window in enumerate(windows):
+        open_channels = mouths.channels(device, window.energies, continuous=continuous)
+        points = first + np.arange(len(wanted[row])).reshape(len(window.energies), len(axes.B))
+        first += points.size
+        parts = min(points.size * leads**2 // _ENTRIES + 1, len(axes.B))
+        for fields in np.array_split(np.arange(len(axes.B)), parts):
+            M, why = _interpolate(plan, counts, reasons, points[:, fields])
+            mean, error[row][:, fields] = _average(device, window, M, open_channels, why)
+            T[row][:, fields], N[row], status[row][:, fields] = mean.transmission, mean.channels, mean.status
+            lost[row][:, fields] = mean.lost
+            capped[row][:, fields] = window.weights @ np.nan_to_num(capped_share(M.sum(2)).max(-1))
+
+    capped[status != "ok"] = np.nan
+    total_capped = int(np.nansum(counts[:, :, -1]))
+    if (worst := np.nan_to_num(capped).max()) > _NOTABLE_CAPPED:
+        warnings.warn(
+            f"{total_capped:,} rays were capped, still inside after {job.billiard.cap:,} flights. They are left out, "
+            f"and were up to {worst:.2%} of those that leave a lead.",
+            TmfWarning,
+            stacklevel=2,
+        )
+    about = {"units": "1", "long_name": "largest share of a lead's outgoing rays that were capped"}
+    return results.dataset(
+        "classical",
+        device,
+        axes,
+        T[None],
+        N,
+        status[None],
+        options={**rays_used, "channels": channels, "energy_step": None if energy_step is None else str(energy_step)},
+        resistance_error=error[None],
+        variables={"capped": (results.POINT[1:], capped, about), **thermal.variables(windows, lost[None])},
+        attrs={"capped_rays": total_capped},
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class Counting:
+    """The job of a sweep: the ray counts at one curvature."""
+
+    billiard: Billiard
+    emission: Emission
+
+    def __call__(self, point: tuple[float]) -> NDArray[np.int64]:
+        return self.billiard.counts(self.emission, point[0])
+
+    def at(self, curvatures: NDArray[np.float64], **options: Any) -> tuple[NDArray[np.float64], NDArray[np.object_]]:
+        """The counts at each curvature, NaN where that failed, and each one's status. `options` go to `sweep.run`."""
+        leads = len(self.billiard.device.leads)
+        counts = np.empty((len(curvatures), REPLICATES, leads + 1, leads))
+        counts[:] = np.eye(leads + 1, leads) * self.emission.rays / REPLICATES  # at r_c = 0
+        reasons = np.full(len(curvatures), "ok", object)
+        finite = np.flatnonzero(np.isfinite(curvatures))
+        outcomes = sweep.run(self, curvatures[finite, None], threads=True, **options)
+        for row, (values, reasons[row]) in zip(finite, outcomes, strict=True):
+            counts[row] = np.nan if values is None else values.reshape(counts.shape[1:])
+        return counts, reasons
+
+
+def is_continuous(channels: Any) -> bool:
+    """Whether the option `channels` asks for 2 k_F w/π."""
+    if not isinstance(channels, str) or channels not in ("lattice", "continuous"):
+        raise TmfError(f"channels must be 'lattice' or 'continuous', not {channels!r}.")
+    return channels == "continuous"
+
+
+def _interpolate(
+    plan: table.Plan, counts: NDArray[np.float64], reasons: NDArray[np.object_], points: NDArray[np.intp]
+) -> tuple[NDArray[np.float64], NDArray[np.object_]]:
+    below, above, weight = plan.below[points], plan.above[points], plan.weight[points][..., None, None, None]
+    why = np.where(reasons[below] == "ok", reasons[above], reasons[below])
+    return (1 - weight) * counts[below] + weight * counts[above], why
+
+
+def _average(
+    device: Device, window: thermal.Window, M: NDArray[np.float64], N: NDArray[np.float64], why: NDArray[np.object_]
+) -> tuple[thermal.Average, NDArray[np.float64]]:
+    """The thermal average of T from M (energy × B × replicate × …), and the jackknife error of its resistance."""
+    names = list(device.leads)
+    pairs = [[names.index(name) for name in pair] for pair in (device.current, device.voltage)]
+
+    def average(counts: NDArray[np.float64]) -> thermal.Average:
+        T = sinkhorn.scale(counts[..., :-1, :], N[:, None])
+        stalled = np.isnan(T).any((2, 3)) & (why == "ok")
+        return thermal.average(window, T, N, np.where(stalled, sinkhorn.STALLED, why))
+
+    total = M.sum(2)
+    R = np.array([buttiker.resistance(average(total - M[:, :, k]).transmission, *pairs) for k in range(REPLICATES)])
+    # A resistance that is lost with one replicate hangs on a few rays, and has no bound.
+    return average(total), np.nan_to_num(np.sqrt((REPLICATES - 1) * R.var(0)), nan=np.inf)
