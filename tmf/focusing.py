@@ -17,11 +17,12 @@ def spacing(device: Device) -> float | None:
 
     It is positive if carriers that turn anticlockwise make the trip.
     """
-    by_name = {mouth.name: mouth for mouth in mouths(device)}
-    for injector, collector in itertools.product(device.current, device.voltage):
-        if injector != collector and (distance := _along_edge(by_name[injector], by_name[collector])):
-            return distance
-    return None
+    return _trip(device)[0]
+
+
+def polarity(device: Device) -> int:
+    """+1 if focused carriers raise the measured resistance, and −1 if the order of a pair makes them lower it."""
+    return _trip(device)[1]
 
 
 def first_field(device: Device, energy: float) -> float | None:
@@ -30,6 +31,14 @@ def first_field(device: Device, energy: float) -> float | None:
     if distance is None:
         return None
     return math.copysign(graphene.focusing_field(energy, abs(distance)), distance * energy)
+
+
+def _trip(device: Device) -> tuple[float | None, int]:
+    by_name = {mouth.name: mouth for mouth in mouths(device)}
+    for (i, injector), (j, collector) in itertools.product(enumerate(device.current), enumerate(device.voltage)):
+        if injector != collector and (distance := _along_edge(by_name[injector], by_name[collector])):
+            return distance, 1 if i == j else -1
+    return None, 1
 
 
 def _along_edge(injector: Mouth, collector: Mouth) -> float | None:
