@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from tmf import limits, outline, presets, units
 from tmf.errors import TmfError, TmfWarning
+from tmf.files import PathLike
 from tmf.geometry import Device
 from tmf.io import files
 
@@ -22,7 +23,7 @@ _SHAPES = ("vertices", "box", "circle")
 _CIRCLE_SIDES = 128
 
 
-def read_device(path: files.PathLike) -> Device:
+def read_device(path: PathLike) -> Device:
     """Read a device from a TOML file.
 
     The file has one of the keys ``preset``, ``body`` (with ``leads``) and ``mask``. Beside it stand the arguments of

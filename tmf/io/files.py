@@ -3,7 +3,6 @@
 import codecs
 import contextlib
 import difflib
-import os
 import re
 import stat
 from collections.abc import Iterable, Iterator
@@ -11,8 +10,7 @@ from pathlib import Path
 
 from tmf import limits
 from tmf.errors import TmfError
-
-PathLike = str | os.PathLike[str]
+from tmf.files import PathLike, as_path, reporting
 
 WESTERN = "cp1252"
 _MARKS = {
@@ -33,13 +31,9 @@ _ARCHIVES = {
 
 def checked(path: PathLike, limit: int, what: str) -> Path:
     """The path of a regular file of 1 to `limit` bytes. `what` is the kind of file, for a message."""
-    if not isinstance(path, str | os.PathLike):
-        raise TmfError(f"Expected the path of a {what}, not a {type(path).__name__}.")
-    try:
-        file = Path(path).expanduser()
+    file = as_path(path, f"The {what}")
+    with reporting(f"open the {what}", file):
         status = file.stat()
-    except (OSError, ValueError, RuntimeError) as error:
-        raise TmfError(f"Cannot open the {what} {str(path)!r}: {getattr(error, 'strerror', error)}.") from None
     if not stat.S_ISREG(status.st_mode):
         raise TmfError(f"{file} is a folder, a pipe or a device. Give the path of a {what}.")
     limits.check(status.st_size, limit, f"bytes in {file}", f"Save only the part that you need as a {what} of its own.")
@@ -51,12 +45,11 @@ def checked(path: PathLike, limit: int, what: str) -> Path:
 @contextlib.contextmanager
 def blamed(file: Path) -> Iterator[None]:
     """Put the file's name before any refusal, and make a failure to read it into one."""
-    try:
-        yield
-    except TmfError as error:
-        raise type(error)(f"{file}: {error}") from None
-    except OSError as error:
-        raise TmfError(f"Cannot read {file}: {error.strerror or error}.") from None
+    with reporting("read", file):
+        try:
+            yield
+        except TmfError as error:
+            raise type(error)(f"{file}: {error}") from None
 
 
 def head(file: Path) -> bytes:

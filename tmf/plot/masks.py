@@ -1,0 +1,104 @@
+"""A picture of a mask, to pick the layers and the device from."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.path import Path
+
+from tmf.errors import TmfError
+from tmf.files import PathLike
+from tmf.io import layouts, regions, sites
+from tmf.io.drawings import Shapes
+from tmf.io.views import Layers, View, as_window
+from tmf.plot import style
+
+_MOST_MARKS = 40
+_TAG = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
+
+
+def mask(
+    path: PathLike,
+    *,
+    mesa: Layers = None,
+    contacts: Layers = None,
+    etch: Layers = None,
+    cell: str | None = None,
+    at: Any = None,
+    window: Any = None,
+    unit: str | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw the layers of a GDSII, OASIS or DXF mask. The options are those of `read_layout`.
+
+    With no layers given, all are drawn. With `contacts` and `mesa` or `etch`, those are drawn and each device is
+    outlined. If there is one device, or `at` picks one, the picture closes in on it and names its leads.
+    """
+    with layouts.opened(path) as file:
+        drawing = layouts.load(file, unit)
+        roles = {"mesa": mesa, "etch": etch, "contacts": contacts}
+        names = {layer: f"{layer} ({role})" for role in roles for layer in drawing.pick_layers(roles[role], role)}
+        view = site = None
+        if contacts is not None and (mesa is not None or etch is not None):
+            view = View.of(drawing, cell, mesa, contacts, etch, window)
+            top, artwork = view.cell, {layer: view.artwork[layer] for layer in names}
+            site = sites.pick(view.devices, at) if view.devices and (at is not None or len(view.devices) == 1) else None
+        elif at is not None:
+            raise TmfError("at picks a device, which needs contacts, and mesa or etch. To look closer, give window.")
+        else:
+            top = drawing.pick_cell(cell, list(names) or drawing.layers)
+            names = names or {layer: layer for layer in drawing.layers if drawing.vertices[top][layer]}
+            drawing.check_vertices(top, list(names))
+            artwork = {layer: regions.fill(drawing.flatten(top, layer)[0], drawing.tolerance, True) for layer in names}
+        leads = view.leads(site, None) if view and site else {}
+        frame = as_window(window)
+
+    figure, grid = style.panels(ax=ax, size=(7.5, 5.0))
+    panel = grid[0, 0]
+    _draw_layers(panel, {names[layer]: own for layer, own in artwork.items()})
+    for device in [site] if site else view.devices[:_MOST_MARKS] if view else []:
+        panel.add_collection(PathCollection(_paths([device.body]), facecolors="none", edgecolors=style.INK, zorder=3))
+        if not site:
+            panel.plot(*device.point, "+", color=style.INK, markersize=5, zorder=4)
+    for name, lead in leads.items():
+        place = lead.representative_point()
+        panel.text(place.x, place.y, name, ha="center", va="center", bbox=_TAG, zorder=5, clip_on=True, **style.LITERAL)
+    panel.autoscale_view()
+    if site or frame:
+        x0, y0, x1, y1 = shapely.total_bounds([site.body, *leads.values()] if site else frame)
+        margin = 0.05 * max(x1 - x0, y1 - y0)
+        panel.set(xlim=(x0 - margin, x1 + margin), ylim=(y0 - margin, y1 + margin))
+    panel.set(xlabel="$x$ (µm)", ylabel="$y$ (µm)", aspect="equal")
+    panel.set_title(f"{file.name}, cell {top}", fontsize="medium", **style.LITERAL)
+    return figure
+
+
+def _draw_layers(ax: Axes, layers: dict[str, regions.Artwork]) -> None:
+    """One colour for each. A layer that is one frame around all the others is left unfilled, so that they show."""
+    extent = shapely.total_bounds(np.concatenate([[shapely.Polygon()], *(own.areas for own in layers.values())]))
+    handles = []
+    for index, own in enumerate(layers.values()):
+        colour = colormaps["tab10"](index % 10)[:3]
+        is_frame = len(layers) > 1 and len(own.areas) == 1 and (shapely.bounds(own.areas[0]) == extent).all()
+        face = "none" if is_frame else (*colour, 0.4)
+        ax.add_collection(PathCollection(_paths(own.areas), facecolors=face, edgecolors=[colour], linewidths=0.5))
+        lines = [shapely.get_coordinates(line) for line in own.open_lines]
+        ax.add_collection(LineCollection(lines, colors=[colour], linewidths=0.8))
+        handles.append(Patch(facecolor=face, edgecolor=colour))
+    if handles:
+        place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "ncols": 1 + len(handles) // 25}
+        legend = ax.legend(handles, list(layers), title="layer", fontsize="small", frameon=False, **place)
+        for text in legend.get_texts():
+            text.set(**style.LITERAL)
+
+
+def _paths(areas: Shapes | list[shapely.Polygon]) -> list[Path]:
+    return [
+        Path.make_compound_path(*(Path(shapely.get_coordinates(ring), closed=True) for ring in shapely.get_rings(area)))
+        for area in shapely.orient_polygons(areas)
+    ]
