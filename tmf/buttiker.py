@@ -30,8 +30,7 @@ def voltages(transmission: ArrayLike, current: Sequence[int]) -> NDArray[np.floa
     A lead that nothing joins to the ground is NaN. So is every lead if the source is one, or if T is not finite.
     """
     source, ground = current
-    T = np.asarray(transmission, float)
-    T = np.where(np.isfinite(T).all((-2, -1), keepdims=True), T, 0)
+    T = _finite(transmission)
     joined = _joined(T, ground)
     free = joined & (np.arange(T.shape[-1]) != ground)
     G = conductance_matrix(np.where(joined[..., None, :], T, 0))
@@ -69,11 +68,10 @@ def closed_form_terms(
     of diag(N) − T.
     """
     (two, one), (three, four) = current, voltage
-    T = np.asarray(transmission, float)
-    defined = _joined(T, one).all(-1) & np.isfinite(T).all((-2, -1))
+    T = _finite(transmission)
     others = [two, three, four]
-    D = np.linalg.det(conductance_matrix(np.nan_to_num(T))[..., others, :][..., others])
-    unit = RESISTANCE_QUANTUM / np.where(defined, D, np.nan)
+    D = np.linalg.det(conductance_matrix(T)[..., others, :][..., others])
+    unit = RESISTANCE_QUANTUM / np.where(_joined(T, one).all(-1), D, np.nan)
     return unit * T[..., three, two] * T[..., four, one], -unit * T[..., four, two] * T[..., three, one]
 
 
@@ -81,6 +79,12 @@ def closed_form(transmission: ArrayLike, current: Sequence[int], voltage: Sequen
     """The paper's resistance of four leads, in Ω."""
     first, second = closed_form_terms(transmission, current, voltage)
     return first + second
+
+
+def _finite(transmission: ArrayLike) -> NDArray[np.float64]:
+    """T, with zeros in place of each matrix that is not finite. Those join no leads, and so give NaN."""
+    T = np.asarray(transmission, float)
+    return np.where(np.isfinite(T).all((-2, -1), keepdims=True), T, 0)
 
 
 def _joined(T: NDArray[np.float64], ground: int) -> NDArray[np.bool_]:

@@ -4,6 +4,7 @@ After a header, each line is a CRC-32 and a JSON record: a model's identity, or 
 ever appended, so a crash can spoil no more than the last, and a spoilt line is just a point to compute again.
 """
 
+import contextlib
 import json
 import os
 import re
@@ -18,7 +19,6 @@ from numpy.typing import NDArray
 
 from tmf import files
 from tmf.errors import TmfError
-from tmf.results import as_json
 
 FORMAT_VERSION = 1
 Point = tuple[float, ...]
@@ -33,7 +33,7 @@ class Checkpoint:
     def __init__(self, path: files.PathLike, identity: Mapping[str, Any]) -> None:
         self.path = files.as_path(path, "checkpoint")
         self.done: dict[Point, NDArray[np.float64]] = {}
-        identity = json.loads(as_json(identity))
+        identity = json.loads(files.as_json(identity))
         self._model = identity.get("model")
         # Each point names its whole identity, so it is never taken for another run's, whatever else is spoilt.
         self._run = f"{zlib.crc32(json.dumps(identity, sort_keys=True).encode()):08x}"
@@ -66,7 +66,7 @@ class Checkpoint:
             )
 
     def _append(self, records: Iterable[dict[str, Any]]) -> None:
-        texts = [as_json(record).encode() for record in records]
+        texts = [files.as_json(record).encode() for record in records]
         advice = "The points that it holds are safe, and the same call will go on from them."
         with files.reporting("write the checkpoint", self.path, advice), self.path.open("a+b") as file:
             file.seek(max(file.tell() - 1, 0))
@@ -76,6 +76,14 @@ class Checkpoint:
             if time.monotonic() - self._synced > _SYNC_SECONDS:
                 os.fsync(file.fileno())
                 self._synced = time.monotonic()
+
+
+def holds_points(path: files.PathLike) -> bool:
+    """Whether there is a checkpoint at `path` with a finished point in it."""
+    file = files.as_path(path, "checkpoint")
+    with contextlib.suppress(TmfError):
+        return file.is_file() and any("point" in record for record in _records(file))
+    return False
 
 
 def _records(path: Path) -> Iterator[dict[str, Any]]:

@@ -11,7 +11,7 @@ import xarray as xr
 from tmf import results, sweep
 from tmf.axes import Axes
 from tmf.errors import TmfError, TmfWarning
-from tmf.files import PathLike
+from tmf.files import PathLike, as_json
 from tmf.geometry import Device
 from tmf.units import Quantity
 
@@ -111,7 +111,7 @@ def side_by_side(*parts: xr.Dataset) -> xr.Dataset:
             clash = key != "options" and not np.array_equal(joined.attrs.get(key, value), value)
             joined.attrs[f"{part.model.item()}_{key}" if clash else key] = value
     options = {model: given for part in parts for model, given in json.loads(part.attrs["options"]).items()}
-    return joined.assign_attrs(options=results.as_json(options))
+    return joined.assign_attrs(options=as_json(options))
 
 
 def _failed(device: Device, axes: Axes, reason: str) -> xr.Dataset:

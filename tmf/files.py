@@ -1,11 +1,15 @@
 """Writing files safely: refused before the work if the path is bad, and whole or not at all."""
 
 import contextlib
+import json
 import os
 import secrets
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from tmf.errors import TmfError
 
@@ -17,6 +21,15 @@ def as_path(path: PathLike, what: str) -> Path:
     if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in str(path):
         raise TmfError(f"{what} must be the path of a file, not {path!r:.80}.")
     return Path(os.path.expanduser(path))
+
+
+def as_json(value: Any) -> str:
+    """JSON in which NumPy's numbers and arrays are plain ones."""
+
+    def plain(item: Any) -> Any:
+        return item.tolist() if isinstance(item, np.ndarray | np.generic) else dict(item)
+
+    return json.dumps(value, default=plain, separators=(",", ":"))
 
 
 @contextlib.contextmanager

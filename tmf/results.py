@@ -2,7 +2,6 @@
 
 import functools
 import importlib.metadata
-import json
 import platform
 from collections.abc import Mapping
 from typing import Any
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike
 from tmf import buttiker, geometry
 from tmf.axes import Axes
 from tmf.errors import TmfError
+from tmf.files import as_json
 from tmf.geometry import Device, Pair
 
 FORMAT_VERSION = 1
@@ -174,15 +174,6 @@ def device_of(result: xr.Dataset) -> Device:
 def describe(name: str) -> dict[str, str]:
     """The attributes of a standard variable or coordinate."""
     return dict(zip(("units", "long_name"), _DESCRIPTIONS[name], strict=True))
-
-
-def as_json(value: Any) -> str:
-    """JSON in which NumPy's numbers and arrays are plain ones."""
-
-    def plain(item: Any) -> Any:
-        return item.tolist() if isinstance(item, np.ndarray | np.generic) else dict(item)
-
-    return json.dumps(value, default=plain, separators=(",", ":"))
 
 
 def _attribute(value: Any) -> Any:

@@ -34,8 +34,8 @@ def fan(
     current, voltage : pair of lead names, optional
         By default the device's own.
     limit : float, optional
-        The colours run from minus this many Ω to plus. By default they cover 97 % of the points, since R grows
-        without bound towards the Dirac point.
+        The colours run from minus this many Ω to plus. By default that is the largest |R| of the median
+        curve, since R grows without bound towards the Dirac point.
     ax : matplotlib.axes.Axes, optional
         Where to draw a single model and temperature. By default a new figure.
     """
@@ -47,9 +47,8 @@ def fan(
     rows = [curves.split(row, "model") for row in curves.split(R, "temperature")]
     if ax is not None and len(rows) * len(rows[0]) > 1:
         raise TmfError("One ax holds one fan. Select a model and a temperature first, as in .sel(model='quantum').")
-    sizes = abs(R.values[np.isfinite(R.values)])
     if limit is None:
-        limit = (np.quantile(sizes, 0.97) if sizes.size else 0) or 1
+        limit = float(np.median(abs(R).fillna(0).max("B"))) or 1.0
     norm = CenteredNorm(halfrange=units.positive(limit, "ohm", "limit"))
     colours = matplotlib.colormaps["RdBu_r"].with_extremes(bad="0.6")
     power = int(np.log10(abs(R.density).max().item()))
