@@ -76,7 +76,7 @@ class Billiard:
         for block in emission.blocks():
             for lead in range(len(names)):
                 exits, _ = self.trace(lead, block, curvature, patience=allowed)
-                counts[block.replicate, :, lead] += kernel.tally(exits, len(names))
+                kernel.tally(exits, counts[block.replicate, :, lead])
             if counts[:, -1].sum(0).max() > allowed:
                 break
         if (shares := capped_share(counts.sum(0))).max() > MOST_CAPPED:

@@ -15,18 +15,18 @@ SLACK = 1e-11  # of the body's size: how far each side is stretched, so that rou
 
 
 class Boundary(NamedTuple):
-    """The outline, about its own centre. A *side* is a straight run of it, made of *pieces* of wall or mouth.
+    """The outline, about its own centre. A *side* is a straight run of it, wall or mouth, with the body on its left.
 
-    The body lies to the left of each side. The index is a tree of bounding discs over `sides[direct:]`.
+    The sides are also laid end to end along a line, with gaps between them. A point's *place* on that line tells
+    whether it is in a mouth. The index is a tree of bounding discs over `sides[direct:]`.
     """
 
     origin: NDArray[np.float64]  # µm, the centre in the device's coordinates
     slack: float  # µm
-    sides: NDArray[np.float64]  # rows of midpoint x, y, unit tangent x, y and half length
+    sides: NDArray[np.float64]  # rows of midpoint x, y, unit tangent t, half length, t × r and place − t·r
     direct: int  # the first sides, which every ray is tested against
-    first_piece: NDArray[np.uint32]  # of each side
-    piece_end: NDArray[np.float64]  # along its side from the midpoint; infinite for a side's last piece
-    piece_lead: NDArray[np.int64]  # the lead's index, or outline.WALL
+    convex: int  # the first of those, which are whole edges of the convex hull
+    mouths: NDArray[np.float64]  # an even number of rows: a stretch's middle place, half length and lead
     discs: NDArray[np.float64]  # centre x, y and radius by (group, quantity, child), level by level from the top
     levels: NDArray[np.int64]  # each level's first group, and the end of the last
 
@@ -36,22 +36,31 @@ def _prepared(rings: tuple[outline.Ring, ...]) -> Boundary:
     low, high = rings[0].points.min(0), rings[0].points.max(0)
     origin, size = (low + high) / 2, float(np.hypot(*(high - low)))
     parts = [_straight_runs(ring.points - origin, ring.lead) for ring in _neighbours_together(rings)]
-    sides, pieces, piece_end, piece_lead = (np.concatenate(column) for column in zip(*parts, strict=True))
-    first_piece = np.cumsum(pieces) - pieces
+    sides, edges, edge_start, edge_lead = (np.concatenate(column) for column in zip(*parts, strict=True))
+    gap = size / len(sides)
+    place = np.cumsum(2 * sides[:, 4] + gap) - sides[:, 4]
+    cuts = np.repeat(place, edges) + edge_start
+    cuts[np.cumsum(edges) - edges] -= gap / 2
+    changes = np.diff(edge_lead, prepend=outline.WALL) != 0
+    bounds = np.append(cuts[changes], place[-1] + sides[-1, 4] + gap)
+    stretches = np.column_stack([(bounds[1:] + bounds[:-1]) / 2, np.diff(bounds) / 2, edge_lead[changes]])
+    stretches = stretches[stretches[:, 2] != outline.WALL]
+    line = sides[:, :2] @ (1, 1j) / (sides[:, 2:4] @ (1, 1j))
     direct = np.ones(len(sides), bool)
     if len(sides) > DIRECT:
         # One long side among short ones would swell every disc above it.
         longest = np.sort(sides[:, 4])[-DIRECT // 2]
         direct = sides[:, 4] > max(longest, size / 16)
-    order = np.argsort(~direct, kind="stable")
+    convex = direct.copy()
+    convex[direct] = [_on_hull(side, rings[0].points - origin, 1e-6 * size) for side in sides[direct]]
+    order = np.lexsort([~convex, ~direct])
     return Boundary(
         origin,
         SLACK * size,
-        sides[order],
+        np.column_stack([sides, line.imag, place - line.real])[order],
         int(direct.sum()),
-        first_piece[order].astype(np.uint32),
-        piece_end,
-        piece_lead,
+        int(convex.sum()),
+        np.pad(stretches, ((0, len(stretches) % 2), (0, 0)), "edge"),
         *_index(sides[~direct]),
     )
 
@@ -76,6 +85,14 @@ def mouth(device: Device, lead: int) -> NDArray[np.float64]:
     return _mouth(device._rings, lead)
 
 
+def _on_hull(side: NDArray[np.float64], points: NDArray[np.float64], margin: float) -> bool:
+    """Whether every vertex is either on the side or well in front of its line."""
+    local = (points - side[:2]) @ (1, 1j) / complex(*side[2:4])
+    rounding = 1e-7 * margin
+    own = (abs(local.imag) < rounding) & (abs(local.real) < side[4] + rounding)
+    return bool((own | (local.imag > margin)).all())
+
+
 def _neighbours_together(rings: tuple[outline.Ring, ...]) -> list[outline.Ring]:
     """The rings with the holes in Z order, so that sides that share a disc lie near each other."""
     points = np.array([ring.points[0] for ring in rings])
@@ -85,7 +102,7 @@ def _neighbours_together(rings: tuple[outline.Ring, ...]) -> list[outline.Ring]:
 
 
 def _straight_runs(points: NDArray[np.float64], lead: NDArray[np.int64]) -> tuple[NDArray, NDArray, NDArray, NDArray]:
-    """One ring's sides, the number of pieces in each, and each piece's end and lead."""
+    """One ring's sides, the number of its edges in each, and each edge's start along its side and its lead."""
     step = np.diff(points, axis=0, append=points[:1]) @ (1, 1j)
     turns = abs(np.angle(step / np.roll(step, 1))) > SLACK
     points, lead, turns = (np.roll(array, -np.argmax(turns), axis=0) for array in (points, lead, turns))
@@ -93,11 +110,8 @@ def _straight_runs(points: NDArray[np.float64], lead: NDArray[np.int64]) -> tupl
     chord = np.roll(start, -1, axis=0) - start
     length = np.hypot(*chord.T)
     sides = np.column_stack([start + chord / 2, chord / length[:, None], length / 2])
-    last = np.roll(turns, -1)
-    closes = last | (lead != np.roll(lead, -1))
-    side = (np.cumsum(turns) - 1)[closes]
-    end = ((np.roll(points, -1, axis=0)[closes] - sides[side, :2]) * sides[side, 2:4]).sum(1)
-    return sides, np.bincount(side), np.where(last[closes], np.inf, end), lead[closes]
+    side = np.cumsum(turns) - 1
+    return sides, np.bincount(side), ((points - sides[side, :2]) * sides[side, 2:4]).sum(1), lead
 
 
 def _index(sides: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.int64]]:

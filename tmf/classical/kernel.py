@@ -14,7 +14,7 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba import int32, int64, uint64
+from numba import float64, int32, int64, uint64
 from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
@@ -25,18 +25,26 @@ CAPPED = -1  # the exit of a ray that was given up
 _LANE_BITS = 7
 _LANES = 1 << _LANE_BITS
 _FAN = 8  # boundary.FAN
-_ROWS = 12
-_X, _Y, _UX, _UY, _NEAR, _SIDE, _TX, _TY, _ORBIT_X, _ORBIT_Y, _ORBIT_0, _ALONG = range(0, _ROWS * _LANES, _LANES)
-_RAY, _BORN, _STREAM = range(0, 3 * _LANES, _LANES)
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_ROW = _LANES + 8  # rows 4 kB apart would look to the core as if they overlapped
+_X, _Y, _UX, _UY, _NEAR, _SIDE, _RAY, _DEADLINE = range(0, 8 * _ROW, _ROW)
+# Scratch rows, named for each step that uses them.
+_SCRATCH = range(8 * _ROW, 15 * _ROW, _ROW)
+_HEIGHT, _ALONG, _RISE, _RUN, _BEND, _ROOT, _REACH = _SCRATCH
+_ORBIT_X, _ORBIT_Y, _ORBIT_0 = _SCRATCH[:3]
+_TX, _TY, _OFFSET, _PLACE, _LEAD = _SCRATCH[:5]
+_NOTHING, _BULK = -1.0, -2.0  # in place of a side
+_HAIR = 1e-4  # of the slack: the least height of a ray above a line
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # the step of SplitMix64's counter, taken once in each flight
+_STRIDE = np.uint64(int(_GOLDEN) * (2**24 + 1) % 2**64)  # from ray to ray: more steps than a ray has flights
 # For each byte, the places of its set bits, shifted to where a (node, lane) pair keeps its node.
 _SET_BITS = np.array(
     [sorted(range(_FAN), key=lambda bit: not byte >> bit & 1) for byte in range(256)], np.int32
 ).ravel() << np.int32(_LANE_BITS)
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-_compiled = numba.njit(cache=True, **_OPTIONS)
-_inlined = numba.njit(inline="always", **_OPTIONS)
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+_entry = numba.njit(cache=True, **_OPTIONS)
+_compiled = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+_inlined = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)
 
 
 @_inlined
@@ -54,47 +62,99 @@ def _two_uniforms(counter: Any) -> tuple[float, float]:
     return (int32(bits >> uint64(32)) + 0.5) * 2.0**-32 + 0.5, (int32(bits) + 0.5) * 2.0**-32 + 0.5
 
 
+@intrinsic
+def _select(typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    return float64(condition, float64, float64), lambda context, builder, signature, values: builder.select(*values)
+
+
 @_inlined
-def _crossing(pool: Floats, i: Any, side: tuple[float, ...], curvature: float, slack: float) -> tuple[float, bool]:
-    """The nearness at which ray i leaves the body through a side's line, and whether that is within the side."""
-    dx, dy, tx, ty = pool[_X + i] - side[0], pool[_Y + i] - side[1], side[2], side[3]
-    ux, uy, half = pool[_UX + i], pool[_UY + i], 0.5 * curvature
-    height, along, rise, run = tx * dy - ty * dx, tx * dx + ty * dy, tx * uy - ty * ux, tx * ux + ty * uy
-    # A ray that rounding has put on a line, or just behind it, is still in front of it.
-    height = 1e-4 * slack if abs(height + 0.5 * slack) < 0.5001 * slack else height
-    # The crossings solve height σ² + rise σ + bend = 0. Each form of the outward root is free of cancellation.
-    bend = half * (half * height + run)
-    discriminant = rise * rise - 4.0 * bend * height
-    total = 0.5 * (math.sqrt(abs(discriminant)) + abs(rise))
-    near = (-bend if rise > 0 else total) / (total if rise > 0 else height)
-    norm = near * near + half * half
-    return near, (discriminant > 0) & (abs(along * norm + near * run - half * rise) < (side[4] + slack) * norm)
+def _pick(condition: bool, chosen: float, otherwise: float) -> float:
+    """A choice as a blend. A conditional, or a store without the added zero, compiles to slow masked moves."""
+    return _select(condition, chosen, otherwise) + 0.0  # type: ignore[call-arg]
+
+
+@_inlined
+def _frame(pool: Floats, i: Any, ray: tuple[float, ...], tx: float, ty: float) -> None:
+    """Store a ray's offset from a side's midpoint, and its direction, across and along that side."""
+    dx, dy, ux, uy = ray
+    pool[_HEIGHT + i], pool[_ALONG + i] = tx * dy - ty * dx, tx * dx + ty * dy
+    pool[_RISE + i], pool[_RUN + i] = 0.5 * (tx * uy - ty * ux), tx * ux + ty * uy
+
+
+@_inlined
+def _outward_root(pool: Floats, i: Any) -> tuple[float, float]:
+    """The root of height σ² + 2 rise σ = bend at which a ray leaves the body, as a fraction free of cancellation."""
+    height, rise, bend = pool[_HEIGHT + i], pool[_RISE + i], pool[_BEND + i]
+    total = pool[_ROOT + i] + abs(rise)
+    return _select(rise > 0, bend, total), _select(rise > 0, total, height)  # type: ignore[call-arg]
 
 
 @_compiled
-def _find(pool: Floats, count: int, sides: Floats, direct: int, curvature: float, slack: float) -> None:
-    """Each ray's first crossing among the first `direct` sides; side −1 if there is none."""
+def _crossings(pool: Floats, count: int, curvature: float, slack: float) -> None:
+    """From each frame, the nearness at which the ray leaves through that side, or −∞, in the row _ROOT.
+
+    In one loop the chain of dependent steps is too long for a core to overlap, and takes three times as long.
+    """
+    half = 0.5 * curvature
     for i in range(count):
-        pool[_NEAR + i], pool[_SIDE + i] = -np.inf, -1.0
-    for k in range(direct):
-        side = sides[k, 0], sides[k, 1], sides[k, 2], sides[k, 3], sides[k, 4]
-        for i in range(count):
-            near, within = _crossing(pool, i, side, curvature, slack)
-            best = pool[_NEAR + i]
-            near = near if within else -np.inf
-            # Arithmetic, since a choice between two stores compiles to a masked store, which is slow.
-            pool[_SIDE + i] = max(pool[_SIDE + i], k if near > best else -1.0)
-            pool[_NEAR + i] = max(best, near)
+        height, rise = pool[_HEIGHT + i], pool[_RISE + i]
+        # A ray that rounding has put on a line, or just behind it, is still in front of it.
+        height = _pick(abs(height + 0.5 * slack) < (0.5 + _HAIR) * slack, _HAIR * slack, height)
+        bend = -half * (half * height + pool[_RUN + i])
+        pool[_HEIGHT + i], pool[_BEND + i], pool[_ROOT + i] = height, bend, math.sqrt(rise * rise + bend * height)
+    for i in range(count):
+        above, below = _outward_root(pool, i)
+        pool[_ROOT + i] = above / below
+    for i in range(count):
+        near = pool[_ROOT + i]
+        norm = near * near + half * half
+        along = pool[_ALONG + i] * norm + near * pool[_RUN + i] - curvature * pool[_RISE + i]
+        pool[_ROOT + i] = _pick(abs(along) < (pool[_REACH + i] + slack) * norm, near, -np.inf)
 
 
 @_compiled
-def _bands(discs: Floats, curvature: float, slack: float) -> Floats:
+def _find(pool: Floats, count: int, walls: Any, curvature: float) -> None:
+    """Each ray's first crossing among the direct sides; side −1 if there is none."""
+    sides, half = walls.sides, 0.5 * curvature
+    # On the hull a ray cannot pass a side's ends, or get behind it, without an earlier crossing. Each nearness is then
+    # a fraction with a positive denominator, and fractions compare without the divider, which is the bottleneck.
+    for i in range(count):
+        pool[_NEAR + i], pool[_REACH + i], pool[_SIDE + i] = -1.0, 0.0, _NOTHING
+    for k in range(walls.convex):
+        tx, ty, offset, hair = sides[k, 2], sides[k, 3], sides[k, 5], _HAIR * walls.slack
+        for i in range(count):
+            ux, uy = pool[_UX + i], pool[_UY + i]
+            height, rise = max(hair, tx * pool[_Y + i] - offset - ty * pool[_X + i]), 0.5 * tx * uy - 0.5 * ty * ux
+            bend = -half * half * height - half * tx * ux - half * ty * uy
+            pool[_HEIGHT + i], pool[_RISE + i], pool[_BEND + i] = height, rise, bend
+            pool[_ROOT + i] = math.sqrt(rise * rise + bend * height)
+        for i in range(count):
+            above, below = _outward_root(pool, i)
+            best_above, best_below, side = pool[_NEAR + i], pool[_REACH + i], pool[_SIDE + i]
+            nearer = above * best_below > best_above * below
+            pool[_NEAR + i], pool[_REACH + i] = _pick(nearer, above, best_above), _pick(nearer, below, best_below)
+            pool[_SIDE + i] = _pick(nearer, float(k), side)
+    for i in range(count):
+        pool[_NEAR + i] /= pool[_REACH + i]
+    for k in range(walls.convex, walls.direct):
+        x, y, tx, ty, reach = sides[k, 0], sides[k, 1], sides[k, 2], sides[k, 3], sides[k, 4]
+        for i in range(count):
+            _frame(pool, i, (pool[_X + i] - x, pool[_Y + i] - y, pool[_UX + i], pool[_UY + i]), tx, ty)
+            pool[_REACH + i] = reach
+        _crossings(pool, count, curvature, walls.slack)
+        for i in range(count):
+            near, best, side = pool[_ROOT + i], pool[_NEAR + i], pool[_SIDE + i]
+            pool[_NEAR + i], pool[_SIDE + i] = _pick(near > best, near, best), _pick(near > best, float(k), side)
+
+
+@_compiled
+def _bands(discs: Floats, curvature: float, slack: float, bands: Floats) -> None:
     """For each disc, the band of the orbit's equation in which the orbit touches it.
 
     The orbit through p with inward normal n is f(c) = |κ| |c − p|²/2 − n·(c − p) = 0, and at a distance d outside it
     f = d + |κ| d²/2. The term in |c|² is the same for every ray, and is folded into the middle of the band.
     """
-    bands, k = np.empty((len(discs), 4, _FAN)), abs(curvature)
+    k = abs(curvature)
     for group in range(len(discs)):
         for child in range(_FAN):
             x, y, radius = discs[group, 0, child], discs[group, 1, child], discs[group, 2, child] + 100 * slack
@@ -104,7 +164,6 @@ def _bands(discs: Floats, curvature: float, slack: float) -> Floats:
             bands[group, 0, child], bands[group, 1, child] = x, y
             bands[group, 2, child] = square - 0.5 * (low + high)
             bands[group, 3, child] = 0.5 * (high - low) + 1e-14 * square
-    return bands.ravel()
 
 
 @intrinsic
@@ -173,46 +232,38 @@ def _candidates(pool: Floats, count: int, bands: Floats, levels: NDArray, curvat
 
 
 @_compiled
-def _find_among(pool: Floats, pairs: NDArray, sides: Floats, direct: int, curvature: float, slack: float) -> None:
-    """Improve each ray's first crossing by its candidates, which are gathered into lanes past the end of the pool."""
-    batch = pool[_ROWS * _LANES :]
-    for start in range(0, len(pairs), _LANES):
-        chosen = pairs[start : start + _LANES]
-        for j in range(len(chosen)):
-            k, i = uint64(direct + (chosen[j] >> _LANE_BITS)), chosen[j] & _LANES - 1
-            batch[_X + j], batch[_Y + j] = pool[_X + i] - sides[k, 0], pool[_Y + i] - sides[k, 1]
-            batch[_UX + j], batch[_UY + j] = pool[_UX + i], pool[_UY + i]
-            batch[_TX + j], batch[_TY + j], batch[_ALONG + j] = sides[k, 2], sides[k, 3], sides[k, 4]
-        for j in range(len(chosen)):
-            side = 0.0, 0.0, batch[_TX + j], batch[_TY + j], batch[_ALONG + j]
-            near, within = _crossing(batch, j, side, curvature, slack)
-            batch[_NEAR + j] = near if within else -np.inf
-        for j in range(len(chosen)):
-            i = chosen[j] & _LANES - 1
-            pool[_NEAR + i] = max(pool[_NEAR + i], batch[_NEAR + j])
-        for j in range(len(chosen)):
-            i = chosen[j] & _LANES - 1
-            wins = (batch[_NEAR + j] == pool[_NEAR + i]) & (batch[_NEAR + j] > -np.inf)
-            # The losers write to a spare row, which costs less than a branch that cannot be predicted.
-            pool[uint64(_ALONG + (_SIDE - _ALONG) * wins + i)] = direct + (chosen[j] >> _LANE_BITS)
+def _find_among(pool: Floats, pairs: NDArray, total: int, walls: Any, curvature: float) -> None:
+    """Improve each ray's first crossing by its candidates, which take the lanes of the scratch rows in batches."""
+    sides = walls.sides
+    for start in range(0, total, _LANES):
+        count = min(_LANES, total - start)
+        for j in range(count):
+            pair = pairs[0, uint64(start + j)]
+            k, i = uint64(walls.direct + (pair >> _LANE_BITS)), pair & _LANES - 1
+            ray = pool[_X + i] - sides[k, 0], pool[_Y + i] - sides[k, 1], pool[_UX + i], pool[_UY + i]
+            _frame(pool, j, ray, sides[k, 2], sides[k, 3])
+            pool[_REACH + j] = sides[k, 4]
+        _crossings(pool, count, curvature, walls.slack)
+        for j in range(count):
+            pair = pairs[0, uint64(start + j)]
+            i, near = pair & _LANES - 1, pool[_ROOT + j]
+            best = pool[_NEAR + i]
+            # A loser writes to a spare row, which costs less than a branch that cannot be predicted.
+            pool[uint64(_BEND + (_SIDE - _BEND) * (near > best) + i)] = walls.direct + (pair >> _LANE_BITS)
+            pool[_NEAR + i] = max(best, near)
 
 
 @_compiled
-def _scatter(pool: Floats, tags: NDArray, count: int, curvature: float, mean_free_path: float) -> None:
-    """Cut short, with side −2, each flight that is longer than an exponential free path.
-
-    The ray then reflects off a mirror at a random angle, which leaves it isotropic.
-    """
+def _scatter(pool: Floats, streams: NDArray, count: int, curvature: float, mean_free_path: float) -> None:
+    """Cut short each flight that is longer than an exponential free path."""
     for i in range(count):
-        chance, angle = _two_uniforms(~uint64(tags[_STREAM + i]))
-        path = -mean_free_path * math.log(chance)
+        path = -mean_free_path * math.log(_two_uniforms(~streams[i])[0])
         turn = 0.5 * curvature * path
         if pool[_SIDE + i] >= 0 and (path * pool[_NEAR + i] > 1 or abs(turn) >= math.pi):
             continue
         near = 0.5 * curvature / math.tan(turn) if abs(turn) > 1e-8 else 1 / path
         if near > pool[_NEAR + i]:
-            pool[_NEAR + i], pool[_SIDE + i] = near, -2.0
-            pool[_TX + i], pool[_TY + i] = math.cos(2 * math.pi * angle), math.sin(2 * math.pi * angle)
+            pool[_NEAR + i], pool[_SIDE + i] = near, _BULK
 
 
 @_compiled
@@ -228,40 +279,52 @@ def _move(pool: Floats, count: int, curvature: float) -> None:
 
 
 @_compiled
-def _land(pool: Floats, count: int, walls: Any, leads: NDArray, ended: NDArray) -> int:
-    """Put each ray exactly on its side. Lists in `ended` the lanes that met a mouth or nothing, and counts them."""
-    sides, first_piece, piece_end, piece_lead = walls.sides, walls.first_piece, walls.piece_end, walls.piece_lead
-    total = uint64(0)
+def _fetch(pool: Floats, streams: NDArray, count: int, sides: Floats) -> None:
+    """The line that each ray has met. In the bulk that is a mirror at a random angle, which leaves it isotropic."""
     for i in range(count):
-        ended[total] = i
-        if pool[_SIDE + i] < 0:
-            leads[i] = CAPPED
-            total += uint64(pool[_SIDE + i] == -1)
-            continue
-        k = uint64(int64(pool[_SIDE + i]))
-        x, y, tx, ty, half = sides[k, 0], sides[k, 1], sides[k, 2], sides[k, 3], sides[k, 4]
-        along = min(max((pool[_X + i] - x) * tx + (pool[_Y + i] - y) * ty, -half), half)
-        pool[_X + i], pool[_Y + i], pool[_TX + i], pool[_TY + i] = x + along * tx, y + along * ty, tx, ty
-        piece = uint64(first_piece[k])
-        while along > piece_end[piece]:
-            piece += uint64(1)
-        leads[i] = piece_lead[piece]
-        total += uint64(piece_lead[piece] >= 0)
-    return int64(total)
+        k = int64(pool[_SIDE + i])
+        if k >= 0:
+            tx, ty, offset, place = sides[k, 2], sides[k, 3], sides[k, 5], sides[k, 6]
+        else:
+            angle = 2 * math.pi * _two_uniforms(~streams[i])[1]
+            tx, ty = math.cos(angle), math.sin(angle)
+            offset, place = tx * pool[_Y + i] - ty * pool[_X + i], -np.inf
+        pool[_TX + i], pool[_TY + i], pool[_OFFSET + i], pool[_PLACE + i] = tx, ty, offset, place
 
 
 @_compiled
-def _reflect(pool: Floats, tags: NDArray, count: int, specularity: float) -> None:
-    """Mirror each ray in its side, or with the chance 1 − specularity send it off by the cosine law."""
+def _reflect(pool: Floats, streams: NDArray, count: int, specularity: float) -> None:
+    """Put each ray exactly on its line. Mirror it, or with the chance 1 − specularity re-emit it by the cosine law."""
     for i in range(count):
-        ux, uy, tx, ty = pool[_UX + i], pool[_UY + i], pool[_TX + i], pool[_TY + i]
-        run, rise = tx * ux + ty * uy, ty * ux - tx * uy
+        ux, uy, tx, ty, offset = pool[_UX + i], pool[_UY + i], pool[_TX + i], pool[_TY + i], pool[_OFFSET + i]
+        along, run, rise = tx * pool[_X + i] + ty * pool[_Y + i], tx * ux + ty * uy, ty * ux - tx * uy
         if specularity < 1:
-            chance, sine = _two_uniforms(uint64(tags[_STREAM + i]))
+            chance, sine = _two_uniforms(streams[i])
             run = 2 * sine - 1 if chance > specularity else run
             rise = 2 * math.sqrt(sine * (1 - sine)) if chance > specularity else rise
+        pool[_X + i], pool[_Y + i] = along * tx - offset * ty, along * ty + offset * tx
         pool[_UX + i], pool[_UY + i] = run * tx - rise * ty, run * ty + rise * tx
-        tags[_STREAM + i] += int64(_GOLDEN)
+        pool[_PLACE + i] += along
+        streams[i] += _GOLDEN
+
+
+@_compiled
+def _ended(pool: Floats, count: int, mouths: Floats, clock: float, lanes: NDArray) -> int:
+    """List, without a branch, the lanes whose ray is in a mouth, out of time or lost, with its exit in _LEAD."""
+    for i in range(count):
+        pool[_LEAD + i] = CAPPED if (pool[_DEADLINE + i] <= clock) | (pool[_SIDE + i] == _NOTHING) else CAPPED - 1
+    for k in range(0, len(mouths), 2):  # two at a time, to halve the stores
+        middle, reach, lead = mouths[k, 0], mouths[k, 1], mouths[k, 2]
+        next_middle, next_reach, next_lead = mouths[k + 1, 0], mouths[k + 1, 1], mouths[k + 1, 2]
+        for i in range(count):
+            place, found = pool[_PLACE + i], pool[_LEAD + i]
+            found = lead if abs(place - middle) <= reach else found
+            pool[_LEAD + i] = _pick(abs(place - next_middle) <= next_reach, next_lead, found)
+    total = uint64(0)
+    for i in range(count):
+        lanes[total] = i
+        total += uint64(pool[_LEAD + i] >= CAPPED)
+    return int64(total)
 
 
 @_inlined
@@ -276,7 +339,6 @@ def _launch(pool: Floats, i: Any, mouth: Floats, share: float, sine: float, cosi
     pool[_UX + i], pool[_UY + i] = sine * tx - cosine * ty, sine * ty + cosine * tx
 
 
-@_compiled
 def trace(
     walls: Any,
     mouth: Floats,
@@ -297,12 +359,26 @@ def trace(
     more than `patience` rays are, so are all that remain. If `record` has rows, flight f of ray r is written to row
     `starts[r] + f` as x, y, direction x, y and nearness.
     """
-    rays = len(launches)
-    exits, flights = np.full(rays, CAPPED, np.int8), np.zeros(rays, np.int32)
-    pool, tags = np.zeros(2 * _ROWS * _LANES), np.zeros(3 * _LANES, np.int64)
-    leads, ended = np.empty(_LANES, np.int64), np.arange(_LANES)
-    bands = _bands(walls.discs, curvature, walls.slack)
+    result = np.full(len(launches), CAPPED, np.int8), np.zeros(len(launches), np.int32)
+    pool = np.zeros(_SCRATCH.stop + 8)  # with room to start on a cache line
+    lanes = pool[-pool.ctypes.data % 64 // 8 :], np.zeros(_LANES, np.uint64), np.arange(_LANES)
     pairs = np.empty((2, _LANES * (len(walls.sides) - walls.direct) + _FAN), np.int32)
+    search = np.empty((len(walls.discs), 4, _FAN)), pairs
+    physics = curvature, specularity, mean_free_path
+    _trace(walls, (mouth, launches, key), physics, (cap, patience), (starts, record), lanes + search, result)
+    return result
+
+
+@_entry
+def _trace(walls: Any, source: Any, physics: Any, limits: Any, log: Any, scratch: Any, result: Any) -> None:
+    mouth, launches, key = source
+    curvature, specularity, mean_free_path = physics
+    cap, patience = limits
+    starts, record = log
+    pool, streams, ended, bands, pairs = scratch
+    exits, flights = result
+    _bands(walls.discs, curvature, walls.slack, bands)
+    rays = len(launches)
     count = free = min(rays, _LANES)
     launched = clock = capped = 0
     while capped <= patience:
@@ -310,48 +386,44 @@ def trace(
         for j in range(refilled):
             i, ray = ended[j] & _LANES - 1, uint64(launched + j)
             _launch(pool, i, mouth, launches[ray, 0], launches[ray, 1], launches[ray, 2])
-            tags[_RAY + i], tags[_BORN + i], tags[_STREAM + i] = ray, clock, _random_bits(uint64(key) + ray)
+            pool[_RAY + i], pool[_DEADLINE + i], streams[i] = launched + j, clock + cap, (uint64(key) + ray) * _STRIDE
         launched += refilled
         for j in range(free - 1, refilled - 1, -1):  # no rays are left to launch, so close the gaps
             count -= 1
-            for row in _X, _Y, _UX, _UY:
+            streams[ended[j]] = streams[count]
+            for row in _X, _Y, _UX, _UY, _RAY, _DEADLINE:
                 pool[row + ended[j]] = pool[row + count]
-            for row in _RAY, _BORN, _STREAM:
-                tags[row + ended[j]] = tags[row + count]
         if count == 0:
             break
 
-        _find(pool, count, walls.sides, walls.direct, curvature, walls.slack)
+        _find(pool, count, walls, curvature)
         if len(bands):
             total = _candidates(pool, count, bands, walls.levels, curvature, pairs)
-            _find_among(pool, pairs[0, :total], walls.sides, walls.direct, curvature, walls.slack)
+            _find_among(pool, pairs, total, walls, curvature)
         if mean_free_path < np.inf:
-            _scatter(pool, tags, count, curvature, mean_free_path)
+            _scatter(pool, streams, count, curvature, mean_free_path)
         for i in range(count if len(record) else 0):
+            flight = starts[int64(pool[_RAY + i])] + clock + cap - int64(pool[_DEADLINE + i])
             for column in range(5):
-                record[starts[tags[_RAY + i]] + clock - tags[_BORN + i], column] = pool[column * _LANES + i]
+                record[flight, column] = pool[column * _ROW + i]
         _move(pool, count, curvature)
-        free = _land(pool, count, walls, leads, ended)
-        _reflect(pool, tags, count, specularity)
+        _fetch(pool, streams, count, walls.sides)
+        _reflect(pool, streams, count, specularity)
 
         clock += 1
-        if clock >= cap:
-            free = 0
-            for i in range(count):
-                ended[free] = i
-                free += leads[i] >= 0 or pool[_SIDE + i] == -1 or clock - tags[_BORN + i] >= cap
+        free = _ended(pool, count, walls.mouths, float(clock), ended)
         for j in range(free):
             i = ended[j] & _LANES - 1
-            ray = uint64(tags[_RAY + i])
-            exits[ray], flights[ray] = leads[i], clock - tags[_BORN + i]
-            capped += leads[i] < 0
-    return exits, flights
+            ray, lead = uint64(int64(pool[_RAY + i])), int32(pool[_LEAD + i])
+            exits[ray], flights[ray] = lead, clock + cap - int64(pool[_DEADLINE + i])
+            capped += lead < 0
 
 
-@_compiled
-def tally(exits: NDArray[np.int8], leads: int) -> NDArray[np.int64]:
-    """How many rays ended in each lead, and last how many were capped."""
-    counts = np.zeros((4, leads + 1), np.int64)  # in four parts, so that one addition need not wait for the last
-    for ray in range(len(exits)):
-        counts[ray & 3, exits[ray]] += 1
-    return counts[0] + counts[1] + counts[2] + counts[3]
+@_entry
+def tally(exits: NDArray[np.int8], counts: NDArray[np.int64]) -> None:
+    """Add each ray to the count of its lead, or to the last count if it was capped."""
+    for lead in range(CAPPED, len(counts) - 1):
+        total = 0
+        for ray in range(len(exits)):
+            total += exits[ray] == lead
+        counts[lead] += total

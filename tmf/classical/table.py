@@ -54,7 +54,7 @@ class Plan:
 
 
 def plan(device: Device, wanted: NDArray[np.float64], *, exact: bool) -> Plan:
-    """Trace the wanted curvatures themselves if `exact` or if they are the fewer, and otherwise the nodes beside them."""
+    """The wanted curvatures themselves if `exact` or if they are the fewer, and otherwise the nodes beside them."""
     distinct, place = np.unique(wanted, return_inverse=True)
     nodes = Nodes.of(device)
     position = nodes.position(wanted)

@@ -1,0 +1,124 @@
+"""Where the rays go: single trajectories, and the current density that they carry together."""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from tmf import graphene, limits, maps, mouths, units
+from tmf.axes import Axes
+from tmf.classical import sinkhorn
+from tmf.classical.billiard import Billiard
+from tmf.classical.emission import REPLICATES, Block, Emission
+from tmf.classical.model import is_continuous
+from tmf.errors import TmfError
+from tmf.geometry import Device, LeadName
+from tmf.units import Quantity
+
+_FLIGHTS = 2**18  # held at once
+_MOST_TRAJECTORIES = 10_000
+_MOST_POINTS = 20_000_000  # in all trajectories together
+
+
+class Trajectory(NamedTuple):
+    """The path of one ray."""
+
+    points: NDArray[np.float64]  # n × 2 in µm, through every bounce and close enough to draw the arcs
+    collector: str | None  # the lead in which it ends; None if it was capped
+
+
+def trajectories(device: Device, B: Quantity, lead: LeadName, *, rays: int = 64, seed: int = 0) -> list[Trajectory]:
+    """The paths of `rays` rays that leave `lead` by the cosine law, at one field in T."""
+    index, (_, curvature) = maps.lead_index(device, lead), _field(device, B)
+    rays = units.count(rays, "rays")
+    limits.check(rays, _MOST_TRAJECTORIES, "trajectories", "current_map shows where many rays go.")
+    billiard, names = Billiard.of(device), list(device.leads)
+    block = next(Emission.of(rays * REPLICATES, seed).blocks())
+    exits, counts = billiard.trace(index, block, curvature)
+    limits.check(counts.sum(), _MOST_POINTS, "flights to draw", "Ask for fewer rays.")
+    flights = billiard.flights(index, block, curvature, counts)
+    pieces = np.ceil(abs(curvature) * flights[:, 4] / 0.1).clip(1).astype(int)  # each turns by 6° at most
+    limits.check(pieces.sum(), _MOST_POINTS, "points to draw", "Ask for fewer rays.")
+    flight = np.repeat(np.arange(len(pieces)), pieces)
+    rank = np.arange(len(flight)) - (np.cumsum(pieces) - pieces)[flight]
+    points = _along(flights[flight], curvature, flights[flight, 4] * (rank + 1) / pieces[flight])
+    first = np.cumsum(counts) - counts
+    paths = np.split(points, np.cumsum(np.add.reduceat(pieces, first))[:-1])
+    return [
+        Trajectory(np.vstack([flights[start, :2], path]), names[end] if end >= 0 else None)
+        for start, path, end in zip(first, paths, exits, strict=True)
+    ]
+
+
+def current_map(
+    device: Device,
+    B: Quantity,
+    lead: LeadName,
+    *,
+    pixels: int = maps.PIXELS,
+    rays: int = 100_000,
+    seed: int = 0,
+    channels: Literal["lattice", "continuous"] = "lattice",
+) -> xr.Dataset:
+    """The current density of the carriers that one lead injects, at one field and zero temperature.
+
+    Parameters
+    ----------
+    B : float
+        In T.
+    lead : str or int
+        The injector, j.
+    pixels : int
+        Along the longer side of the body.
+    rays, seed, channels
+        As for `transmission`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``current_x`` and ``current_y`` over ``y`` and ``x``, in channels per µm, and ``transmission``, which is T_ij
+        for each collector. `tmf.maps.mouth_flux` recovers that from the map.
+    """
+    index, (field, curvature) = maps.lead_index(device, lead), _field(device, B)
+    grid, billiard, emission = maps.Grid.of(device, pixels), Billiard.of(device), Emission.of(rays, seed)
+    N = mouths.channels(device, device.fermi_energy, continuous=is_continuous(channels))
+    M = billiard.counts(emission, curvature).sum(0)[:-1]
+    T = sinkhorn.scale(M, N)[:, index]
+    if np.isnan(T).any():
+        raise TmfError(f"There is no map at {field:g} T: {sinkhorn.STALLED}.")
+    # A ray that ends in lead i carries α_i β_j. The last weight is that of the capped rays.
+    weights = np.append(T / np.maximum(M[:, index], 1), 0)
+    from tmf.classical.deposit import deposit  # numba is slow to import
+
+    moments = np.zeros((len(grid.y), len(grid.x)), complex)
+    for block in emission.blocks():
+        for flights, exits in _recorded(billiard, index, block, curvature):
+            in_pixels = (flights - (grid.x[0], grid.y[0], 0, 0, 0)) / (grid.step, grid.step, 1, 1, grid.step)
+            deposit(in_pixels, weights[exits], curvature * grid.step, moments)
+    current = np.array([moments.real, moments.imag]) / grid.step
+    options = {"rays": emission.rays, "seed": emission.seed, "channels": channels}
+    return maps.dataset("classical", device, field, lead, grid, current, transmission=T, options=options)
+
+
+def _field(device: Device, B: Quantity) -> tuple[float, float]:
+    """One field in T, and the curvature there."""
+    field = Axes.of(device, units.number(B, "T", "B")).B.item()
+    return field, graphene.curvature(field, device.fermi_energy)
+
+
+def _recorded(billiard: Billiard, lead: int, block: Block, curvature: float) -> Iterator[tuple[NDArray, NDArray]]:
+    """A block's flights, a bounded number at a time, each with the exit of its ray."""
+    exits, counts = billiard.trace(lead, block, curvature)
+    starts = np.flatnonzero(np.diff(np.cumsum(counts) // _FLIGHTS, prepend=-1)).tolist()
+    for part in map(slice, starts, [*starts[1:], None]):
+        rays = block._replace(launches=block.launches[part], key=block.key + part.start)
+        yield billiard.flights(lead, rays, curvature, counts[part]), np.repeat(exits[part], counts[part])
+
+
+def _along(flights: NDArray, curvature: float, length: NDArray) -> NDArray[np.float64]:
+    """The point that each flight has reached after `length` µm."""
+    turn = curvature * length / 2
+    chord = length * np.sinc(turn / np.pi) * np.exp(1j * turn) * (flights[:, 2] + 1j * flights[:, 3])
+    return flights[:, :2] + chord.view(float).reshape(-1, 2)
