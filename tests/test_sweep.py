@@ -2,7 +2,6 @@ import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
-import distributed
 import pytest
 import threadpoolctl
 
@@ -16,14 +15,6 @@ POINTS = [(float(k), 0.5) for k in range(24)]
 @pytest.fixture(autouse=True)
 def two_cores(monkeypatch):
     monkeypatch.setattr("loky.cpu_count", lambda: 2)
-
-
-@pytest.fixture(scope="module")
-def client():
-    options = {"n_workers": 2, "threads_per_worker": 1, "silence_logs": 100}
-    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(host="127.0.0.1", **options) as cluster, distributed.Client(cluster) as client:
-        yield client
 
 
 def run(job, points=POINTS, **options):

@@ -58,6 +58,11 @@ def load(path: files.PathLike) -> xr.Dataset:
         raise TmfError(f"{source} is not a netCDF file.{hint}")
     engine = "h5netcdf" if start == _HDF5 else "scipy"
     try:
+        if engine == "h5netcdf":
+            import h5py
+
+            with h5py.File(source) as root:  # h5netcdf prints a traceback of its own if this much is damaged
+                list(root.attrs)
         with xr.open_dataset(source, engine=engine, decode_times=False, decode_timedelta=False) as stored:
             _check_stored(stored, source)
             result = stored.load().drop_encoding()

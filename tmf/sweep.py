@@ -210,7 +210,7 @@ def _feed(
             except queue.Empty:
                 continue
             batch = opened.pop(future)
-            failure = futures.CancelledError("the task was cancelled") if future.cancelled() else future.exception()
+            failure = TmfError("the executor dropped the task") if future.cancelled() else future.exception()
             if failure is None:
                 outcomes, seconds = future.result()
                 batch_size = min(int(_TASK_SECONDS / max(seconds, 1e-4)) + 1, 2 * batch_size)

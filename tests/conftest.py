@@ -1,0 +1,12 @@
+import pytest
+
+
+@pytest.fixture(scope="module")
+def client():
+    """A client of a real Dask cluster of two processes, on loopback."""
+    import distributed
+
+    options = {"n_workers": 2, "threads_per_worker": 1, "silence_logs": 100}
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(host="127.0.0.1", **options) as cluster, distributed.Client(cluster) as client:
+        yield client

@@ -1,0 +1,55 @@
+"""The `tmf` command."""
+
+import contextlib
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from tmf.cli import arguments
+from tmf.errors import TmfError, TmfWarning
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The exit status is 0, 1 for a refusal, 2 for a mistake in the arguments or 130 after Ctrl-C."""
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):  # not every console has µ and Ω
+            stream.reconfigure(errors="replace")
+    options = arguments.parse(sys.argv[1:] if argv is None else argv)
+    try:
+        with _plain_notes():
+            importlib.import_module(f"tmf.cli.{options.pop('command')}").run(options)
+            sys.stdout.flush()
+    except TmfError as error:
+        return _stop(f"error: {error}", error, 1)
+    except MemoryError as error:
+        return _stop("error: Out of memory. Use fewer --workers, or a coarser lattice with --scale.", error, 1)
+    except KeyboardInterrupt as error:
+        return _stop("stopped.", error, 130)
+    except BrokenPipeError:  # as after `| head`; Python would fail again when it flushes at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    return 0
+
+
+def _stop(message: str, error: BaseException, status: int) -> int:
+    print("tmf:", message, *getattr(error, "__notes__", ()), file=sys.stderr)
+    return status
+
+
+@contextlib.contextmanager
+def _plain_notes() -> Iterator[None]:
+    """Show each warning once, as a line without Python's file and line number."""
+    seen = set()
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if (text := " ".join(str(message).split())) not in seen:
+            seen.add(text)
+            print(f"note: {text}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", TmfWarning)
+        warnings.showwarning = show
+        yield

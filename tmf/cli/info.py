@@ -1,0 +1,94 @@
+"""`tmf info`: what a run of a device would take, or what a mask holds."""
+
+from pathlib import Path
+
+import numpy as np
+
+import tmf
+from tmf import focusing, limits, mouths, workers
+from tmf.axes import Axes
+from tmf.cli import running, text
+from tmf.cli.arguments import Options, take
+from tmf.errors import TmfError
+from tmf.geometry import Device
+from tmf.io import files, gds
+
+_MASK_FLAGS = ("mesa", "contacts", "etch", "cell", "window", "at", "unit")
+_MASK_SUFFIXES = (".gds", ".gds2", ".gdsii", ".oas", ".oasis", ".dxf")
+
+
+def run(options: Options) -> None:
+    """Run the command with its parsed flags."""
+    path = options.pop("file")
+    _, picture = running.outputs(options, path)
+    layers = take(options, *_MASK_FLAGS)
+    is_mask = _is_mask(path)
+    if misplaced := list(options if is_mask else layers):
+        flag = "fields" if misplaced[0] == "B" else misplaced[0].replace("_", "-")
+        raise TmfError(f"--{flag} does not apply to {path}, which is a {'mask' if is_mask else 'device file'}.")
+    if is_mask:
+        _mask(path, layers, picture)
+    else:
+        _device(tmf.read_device(path), options, picture)
+
+
+def _is_mask(path: str) -> bool:
+    file = files.checked(path, limits.MASK_FILE_BYTES, "device file or mask")
+    with files.blamed(file):
+        return file.suffix.lower() in _MASK_SUFFIXES or files.head(file).startswith(tuple(gds.MAGIC))
+
+
+def _mask(path: str, layers: Options, picture: Path | None) -> None:
+    from tmf.io.layouts import survey
+
+    print(survey(path, **{key: value for key, value in layers.items() if key != "at"}))
+    if picture:
+        running.save_figure(tmf.plot.mask(path, **layers), picture)
+
+
+def _device(device: Device, options: Options, picture: Path | None) -> None:
+    B = options.pop("B", None)
+    axes = Axes.of(device, B, density=options.get("density"), temperature=options.get("temperature", 0))
+    print(_description(device, axes), end="\n\n", flush=True)
+    if picture:  # before the estimate, which may refuse the device
+        running.save_figure(tmf.plot.device(device), picture)
+        print()
+    running.take_roughness(options)
+    print(_cost(tmf.quantum.estimate(device, B, **options)))
+
+
+def _description(device: Device, axes: Axes) -> str:
+    x0, y0, x1, y1 = device.body.bounds
+    holes = len(device.body.interiors)
+    rows = [
+        ["Body", f"{x1 - x0:.4g} × {y1 - y0:.4g} µm" + f", {holes} hole{'s' * (holes > 1)}" * (holes > 0)],
+        ["Carriers", f"{text.span(axes.density)} cm⁻², ε_F = {text.span(axes.fermi_energy)} meV"],
+        ["Measured", "current from {} to {}, voltage {} minus {}".format(*device.current, *device.voltage)],
+        ["Fields", f"{len(axes.B)}, at {text.span(axes.B)} T"],
+        ["Temperature", f"{text.span(axes.temperature)} K"],
+    ]
+    if spacing := focusing.spacing(device):
+        first = [focusing.first_field(device, energy) or 0.0 for energy in axes.fermi_energy]
+        rows.append(["Focusing", f"B_1 = {text.span(first)} T, for contacts {abs(spacing):.4g} µm apart"])
+    counts = mouths.channels(device, axes.fermi_energy)
+    leads = [["Lead", "Mouth", "Width (µm)", "Channels"]] + [
+        [mouth.name, mouth.edge if mouth.straight else "bent", f"{mouth.length:.4g}", text.span(count.round(1), 7)]
+        for mouth, count in zip(mouths.mouths(device), counts.T, strict=True)
+    ]
+    return f"{text.table(rows, names=2)}\n\n{text.table(leads, names=2)}"
+
+
+def _cost(estimate: "tmf.quantum.Estimate") -> str:
+    count = min(workers.count(None, estimate.bytes), max(estimate.solves, 1))
+    total = estimate.setup_seconds + estimate.solves * estimate.seconds / count
+    scaling = f"s = {estimate.scale:.4g}, s' = {text.span(estimate.energy_scale)}"
+    channels = ", ".join(f"{name}: {np.max(value):g}" for name, value in estimate.channels.items())
+    rows = [
+        ["Scaling", f"{scaling}, scaled ε_F = {text.span(estimate.scaled_energy)} meV"],
+        ["Atoms", f"{estimate.atoms:,.0f}"],
+        ["Channels", channels],
+        ["Solves", f"{estimate.solves:,} of about {text.duration(estimate.seconds)} each"],
+        ["Time", f"about {text.duration(total)} on {count} worker{'s' * (count > 1)}"],
+        ["Memory", f"about {text.memory(estimate.bytes)} for each worker"],
+    ]
+    return f"Quantum model\n{text.table(rows, names=2)}"
