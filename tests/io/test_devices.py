@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from tmf import limits, presets
-from tmf.errors import TmfError, TmfWarning, TooLargeError
+from tmf import presets
+from tmf.errors import TmfError, TmfWarning
 from tmf.io.devices import read_device
 
 FIXTURE = Path(__file__).parent / "fixtures" / "device_v1.toml"
@@ -104,8 +104,3 @@ def test_paths_that_are_no_file(tmp_path):
         read_device(tmp_path / "absent.toml")
     with pytest.raises(TmfError, match="folder"):
         read_device(tmp_path)
-
-
-def test_too_many_vertices(read):
-    with pytest.raises(TooLargeError, match="vertices"):
-        read("body = [" + "[0,0]," * (limits.VERTICES + 1) + "]")

@@ -46,7 +46,8 @@ class Column:
             if unit.lower() not in _NO_UNIT:
                 return unit
         for text in self.heading, self.label:
-            for word in reversed(re.split(r"[\s_/,.]+", _normal(text))[1:]):
+            spaced = re.sub(r"[\s_/,.]+", " ", _normal(text)).partition(" ")[2]
+            for word in reversed(re.sub(r"\b([kmunμ]) (?=\w)", r"\1", spaced, flags=re.I).split()):
                 if any(factor(word, target) is not None for target in targets) or word == "MOHM":
                     return word
         return ""

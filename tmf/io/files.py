@@ -21,6 +21,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _PAGES_WITH_OHM = ("cp932", "gb18030", "cp949", "cp950", "cp1253", "mac_roman", "cp437")
+_OHM = re.compile(r"(?<!\w)[kMm]?[Ω\u2126](?![\w\ufffd])")
 _ARCHIVES = {
     b"PK\x03\x04": "a zip archive or a spreadsheet",
     b"\xd0\xcf\x11\xe0": "a spreadsheet or another Office document",
@@ -77,12 +78,16 @@ def marked_encoding(raw: bytes) -> str | None:
     return None
 
 
-def decode(raw: bytes, encoding: str | None = None) -> tuple[str, str]:
-    """The text of a file with Unix line ends, and the encoding that it was read in.
+def _unmarked_encoding(start: bytes) -> str:
+    """For text that is not clean UTF-8. These all agree on ASCII, so a wrong one can spoil a name but not a number."""
+    mixed = start.decode("utf-8", "replace")
+    if len(re.findall("[^\0-\x7f]", mixed)) > 2 * mixed.count("\ufffd") + 1 or _OHM.search(mixed):
+        return "utf-8"  # with a stray byte
+    return next((page for page in _PAGES_WITH_OHM if _OHM.search(start.decode(page, "replace"))), WESTERN)
 
-    Unmarked text that is not UTF-8 is read in the code page that spells a unit of resistance in it, and otherwise in
-    the Western one. All these pages agree on ASCII, so a wrong one can spoil a name but not a number.
-    """
+
+def decode(raw: bytes, encoding: str | None = None) -> tuple[str, str]:
+    """The text of a file with Unix line ends, and the encoding that it was read in."""
     check_unpacked(raw, "Unpack it, or export it as plain text.")
     encoding = encoding or marked_encoding(raw)
     try:
@@ -92,11 +97,7 @@ def decode(raw: bytes, encoding: str | None = None) -> tuple[str, str]:
     except ValueError as error:
         if encoding:
             raise TmfError(f"The file is damaged, or is not {encoding} text: {error}.") from None
-        start = raw[:100_000]
-        pages = (
-            page for page in _PAGES_WITH_OHM if re.search(r"[(\[][kMm]?[Ω\u2126][)\]]", start.decode(page, "replace"))
-        )
-        encoding = next(pages, WESTERN)
+        encoding = _unmarked_encoding(raw[:100_000])
         text = raw.decode(encoding, "replace")
     text = re.sub(r"\r\r\n|\r\n?", "\n", text) if "\r" in text else text
     text = text.replace("\ufeff", "").removesuffix("\x1a")  # DOS programs end a file with Ctrl-Z

@@ -1,9 +1,5 @@
 """GDSII and OASIS files, read by gdstk in a process of its own."""
 
-import json
-import os
-import subprocess
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +8,10 @@ import shapely
 
 from tmf import limits
 from tmf.errors import TmfError
-from tmf.io import drawings
+from tmf.io import drawings, isolated
 from tmf.io.drawings import Cell, Drawing, Group, Placement
 
 MAGIC = {b"\x00\x06\x00\x02": "GDSII", b"%SEMI-OASIS\r\n": "OASIS"}
-_SECONDS = 30  # for an empty file, and 10 more for each MB: only a reader that is stuck takes so long
 _OASIS_END = 256  # bytes in the last record, whose type is 2
 
 
@@ -25,11 +20,8 @@ def read(file: Path, kind: str) -> Drawing:
     drawings.require("gdstk")
     if kind == "OASIS":
         _check_whole(file)
-    header, _, vertices = _run(file, kind).partition(b"\n")
-    content = json.loads(header)
-    if "error" in content:
-        raise TmfError(f"The {kind} file is damaged or cut short. gdstk says: {content['error']}")
-    points = np.frombuffer(vertices).reshape(-1, 2)
+    content, numbers = isolated.read("gdstk_reader.py", file, kind, limits.MASK_VERTICES)
+    points = numbers.reshape(-1, 2)
     if not (1e-15 < content["unit"] < 10 and 0 < content["precision"] < 1e-3 and np.isfinite(points).all()):
         raise TmfError(
             f"The {kind} file is damaged: its unit is {content['unit']:g} m, on a grid of {content['precision']:g} m."
@@ -60,25 +52,3 @@ def _check_whole(file: Path) -> None:
         stream.seek(max(file.stat().st_size - _OASIS_END, 0))
         if stream.read(1) != b"\x02":
             raise TmfError("The OASIS file is damaged or cut short: it has no end record.")
-
-
-def _run(file: Path, kind: str) -> bytes:
-    size = file.stat().st_size
-    seconds, memory = _SECONDS + size / 1e5, 2**31 + 200 * size
-    script = Path(__file__).with_name("gds_process.py")
-    try:
-        process = subprocess.run(
-            [sys.executable, "-P", script, kind, file, str(limits.MASK_VERTICES), str(memory)],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            timeout=seconds,
-            env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-        )
-    except subprocess.TimeoutExpired:
-        raise TmfError(f"The {kind} file seems damaged: gdstk was still reading it after {seconds:.0f} s.") from None
-    if process.returncode:
-        raise TmfError(
-            f"The {kind} file is damaged, or needs too much memory: gdstk crashed on it (status {process.returncode})."
-        )
-    return process.stdout

@@ -100,12 +100,19 @@ def columns(above: Sequence[str], separator: str, width: int, declared: Preamble
         block += [row] * bool(row)
     units = split(declared.unit_row, separator)
     units[:1] = [""]
-    for row, names in itertools.pairwise(block):
-        if 2 * sum(map(is_unit, filter(None, row))) > sum(map(bool, row)) or (names and _all_but_one_blank(row)):
-            block, units = [names], row
-            break
+    pairs = list(itertools.pairwise(block))
+    pairs = [pair for pair in pairs if _mostly_units(pair[0])] or [
+        pair for pair in pairs[:1] if _all_but_one_blank(pair[0])
+    ]
+    if pairs:
+        units, block = pairs[0][0], [pairs[0][1]]
     names = block[0] if block and not _all_but_one_blank(block[0]) else []
     return [Column(index, name, "".join(units[index : index + 1])) for index, name in enumerate(names)]
+
+
+def _mostly_units(row: list[str]) -> bool:
+    filled = [cell for cell in row if cell.strip("-")]
+    return 2 * sum(map(is_unit, filled)) > len(filled)
 
 
 def _all_but_one_blank(row: list[str]) -> bool:

@@ -1,7 +1,7 @@
 """The numeric variables of a netCDF file, as the columns of a table."""
 
+import math
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,46 +9,39 @@ from numpy.typing import NDArray
 
 from tmf import limits
 from tmf.errors import TmfError
+from tmf.io import isolated
 from tmf.io.columns import Column
 from tmf.io.tables import MOST_ROWS
 
-ENGINES = {b"\x89HDF\r\n\x1a\n": "h5netcdf", b"CDF\x01": "scipy", b"CDF\x02": "scipy"}
+MAGIC = {b"\x89HDF\r\n\x1a\n": "netCDF-4", b"CDF\x01": "netCDF-3", b"CDF\x02": "netCDF-3"}
+_MOST_VALUES = 10 * MOST_ROWS
 
 
 class NetcdfTable:
-    """The variables of a netCDF file, coordinates first."""
+    """The variables of a netCDF file: the coordinates and then the rest, each in alphabetical order."""
 
     hint = ""
 
-    def __init__(self, file: Path, engine: str) -> None:
+    def __init__(self, file: Path, kind: str) -> None:
+        content, numbers = isolated.read("netcdf_reader.py", file, kind, _MOST_VALUES)
+        limits.check(min(content["count"], 10**24), _MOST_VALUES, "values", "Save one sweep as a file of its own.")
+        if len(numbers) != content["count"]:
+            raise TmfError(f"The {kind} file is damaged or cut short: values are missing.")
         self.notes: dict[str, None] = {}
-        options: dict[str, Any] = {"phony_dims": "sort"} if engine == "h5netcdf" else {"mmap": False}
-        try:
-            # The store leaves every variable on disk, where a dataset would load the coordinates to index them.
-            store = xr.backends.H5NetCDFStore.open if engine == "h5netcdf" else xr.backends.ScipyDataStore
-            with file.open("rb") as stream, store(stream, **options) as source:
-                stored = {name: v for name, v in source.get_variables().items() if v.ndim and v.dtype.kind in "iuf"}
-                size = sum(variable.size for variable in stored.values())
-                limits.check(size, 10 * MOST_ROWS, "values", "Save one sweep as a file of its own.")
-                decoded = xr.decode_cf(xr.Dataset(stored), decode_times=False, decode_timedelta=False).load()
-        except TmfError:
-            raise
-        except Exception as error:  # HDF5 reports damage by many unrelated types
-            raise TmfError(f"The netCDF file is damaged or cut short: {str(error)[:200]}") from None
-        names = [*decoded.coords, *decoded.data_vars]
-        self._variables = [decoded.variables[name] for name in names]
-        self.columns = [
-            Column(
-                index, str(name), str(v.attrs.get("units", v.attrs.get("unit", ""))), str(v.attrs.get("long_name", ""))
-            )
-            for index, (name, v) in enumerate(zip(names, self._variables, strict=True))
-        ]
+        self.columns: list[Column] = []
+        self._variables: list[xr.Variable] = []
+        for index, variable in enumerate(content["variables"]):
+            values, numbers = np.split(numbers, [math.prod(variable["shape"])])
+            names = variable["dimensions"]
+            dimensions = [name + "'" * names[:axis].count(name) for axis, name in enumerate(names)]
+            self.columns.append(Column(index, variable["name"], variable["unit"], variable["label"]))
+            self._variables.append(xr.Variable(dimensions, values.reshape(variable["shape"])))
 
     def read(self, wanted: list[Column]) -> list[NDArray[np.float64]]:
         """Some variables on their common grid, one sweep of the first after another."""
         variables = [self._variables[column.index] for column in wanted]
         widest = max(variables, key=lambda variable: variable.ndim)
-        if any(not set(variable.dims) <= set(widest.dims) for variable in variables):
+        if any(not variable.sizes.items() <= widest.sizes.items() for variable in variables):
             shapes = (f"{column} along {variable.dims}" for column, variable in zip(wanted, variables, strict=True))
             raise TmfError(f"The variables are not on one grid: {', '.join(shapes)}.")
         others = [name for name in widest.dims if name not in variables[0].dims]

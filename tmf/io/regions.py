@@ -1,6 +1,7 @@
 """From the loose shapes of a mask's layers to connected areas, with the gaps left by its grid closed."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import shapely
@@ -9,6 +10,8 @@ from shapely import GeometryType
 from tmf import limits
 from tmf.io.drawings import Shapes
 from tmf.outline import TOUCH
+
+_SHARP: dict[str, Any] = {"join_style": "mitre", "mitre_limit": 20}  # growing and shrinking keeps corners above 6°
 
 
 @dataclass(frozen=True)
@@ -79,8 +82,8 @@ def merge(areas: Shapes, tolerance: float) -> Shapes:
     """The connected pieces of `areas`, with every gap narrower than `tolerance` closed."""
     if not len(areas):
         return areas
-    grown = shapely.union_all(shapely.buffer(areas, tolerance / 2, join_style="mitre"))
-    pieces = polygons(shapely.buffer(shapely.get_parts(grown), -tolerance / 2, join_style="mitre"))
+    grown = shapely.union_all(shapely.buffer(areas, tolerance / 2, **_SHARP))
+    pieces = polygons(shapely.buffer(shapely.get_parts(grown), -tolerance / 2, **_SHARP))
     # Where shapes were joined, rounding has left steps of less than the tolerance in what was meant to be straight.
     members = shapely.STRtree(shapely.point_on_surface(areas)).query(pieces, "intersects")[0]
     joined = np.bincount(members, minlength=len(pieces)) > 1

@@ -18,6 +18,8 @@ MOST_ROWS = 5_000_000
 MOST_LINE = 100_000  # characters
 _TOP = 5000  # lines in which the table must start
 _SAMPLE = 200  # rows from which its form is judged
+_OPENS = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*+$')
+_CLOSES = re.compile(r'(?:[^"]|"")*+"(?:$|[,;\t|])')
 _SUMMARY = re.compile(r"(?:grand |sub)?(?:total|sum|mean|average)\W*", re.I)
 
 
@@ -33,6 +35,7 @@ class TextTable:
         limits.check(text.count("\n"), MOST_ROWS, "lines", "Save one sweep as a file of its own.")
         self._lines = text.split("\n")
         limits.check(max(map(len, self._lines)), MOST_LINE, "characters in a line", "Each quantity must be a column.")
+        _join_quoted(self._lines)
         self.notes: dict[str, None] = {}
         self.hint = (
             "" if encoding or found != files.WESTERN else f" The file was read as {found}; pass encoding= if not."
@@ -88,7 +91,7 @@ class TextTable:
         # A first row with a gap or a slip in it is still a row, and must not pass for the names.
         for number in reversed(list(self._content(top[0], start - top[0]))):
             row = self._cells(number)
-            numbers = [cell for index, cell in enumerate(row) if index in numeric and numerals.is_number(cell)]
+            numbers = [cell for index, cell in enumerate(row) if index in numeric and _numberlike(cell)]
             if not numbers or len(row) != len(first) or 2 * len(numbers) < len(numeric):
                 break
             start = number
@@ -113,7 +116,7 @@ class TextTable:
         lines, widths, text = [], [], None
         for number in self._content(self._start):
             row = self._cells(number)
-            if not any(map(numerals.is_number, row)):
+            if not any(map(_numberlike, row)):
                 if tuple(row) not in self._repeats and any(map(numerals.is_text, row)):
                     text = text or self._text_line(number, row)
                 continue
@@ -169,6 +172,20 @@ class TextTable:
                 break
 
 
+def _numberlike(cell: str) -> bool:
+    return numerals.is_number(cell) or (any(map(str.isdigit, cell)) and not any(map(str.isalpha, cell)))
+
+
+def _join_quoted(lines: list[str]) -> None:
+    """Move a cell that a spreadsheet quoted across lines onto its first, and leave the others blank."""
+    for number, line in enumerate(lines):
+        if line.count('"') % 2 and _OPENS.search(line) and not COMMENT.match(line):
+            following = lines[number + 1 : number + 10]
+            last = next((index for index, other in enumerate(following) if other.count('"') % 2), None)
+            if last is not None and _CLOSES.match(following[last]):
+                lines[number : number + last + 2] = [" ".join([line, *following[: last + 1]])] + [""] * (last + 1)
+
+
 def _count(row: list[str]) -> int:
     return sum(map(numerals.is_number, row))
 
@@ -183,8 +200,6 @@ def _separator(lines: list[str]) -> str:
     likely = [separator for separator in rows if 2 * len(rows[separator]) >= most]
     if not most or likely[:2] != [WHITESPACE, ","]:
         return likely[0]
-
-    def text_share(separator: str) -> float:
-        return float(np.mean([numerals.is_text(cell) for row in rows[separator] for cell in row]))
-
-    return min(likely, key=text_share)
+    # Both split them. Spaces are the separator if that leaves commas only inside numbers.
+    stray = sum(any("," in cell and numerals.is_text(cell) for cell in row) for row in rows[WHITESPACE])
+    return "," if 2 * stray >= len(rows[WHITESPACE]) else WHITESPACE

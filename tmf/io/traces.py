@@ -95,9 +95,9 @@ def read_trace(
 
 def _open(file: Path, encoding: str | None, separator: str | None, decimal: str | None) -> Table:
     start = files.head(file)
-    for magic, engine in netcdf.ENGINES.items():
+    for magic, kind in netcdf.MAGIC.items():
         if start.startswith(magic):
-            return netcdf.NetcdfTable(file, engine)
+            return netcdf.NetcdfTable(file, kind)
     return TextTable(file.read_bytes(), encoding, separator, decimal)
 
 
@@ -126,7 +126,7 @@ def _column(table: Table, option: str, target: str, given: Any, unit: str | None
 def _only(table: Table, option: str, target: str) -> Column:
     """The one column with values that has a unit of this kind."""
     fitting = [column for column in table.columns if columns.factor(column.stated_unit(target), target)]
-    if len(fitting) > 1:
+    if len(fitting) > 1 and isinstance(table, TextTable):  # instruments name channels that are not in use
         fitting = [column for column, v in zip(fitting, table.read(fitting), strict=True) if np.isfinite(v).any()]
     if len(fitting) != 1:
         cause = (

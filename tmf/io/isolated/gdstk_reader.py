@@ -1,17 +1,9 @@
-"""A script that reads one GDSII or OASIS file with gdstk, and writes it out as a line of JSON and an array of vertices.
+"""The cells of a GDSII or OASIS file, with their references unexpanded."""
 
-gdstk can abort or overrun its buffers on a damaged file, so it never runs in the user's interpreter. This script
-imports nothing from `tmf`, to start quickly.
-"""
-
-import contextlib
-import json
-import os
-import sys
-import warnings
 from collections import defaultdict
 from typing import Any
 
+import gdstk
 import numpy as np
 
 
@@ -84,30 +76,7 @@ def describe(library: Any, most_vertices: int) -> tuple[dict[str, Any], list[Any
     return {"cells": cells, "unit": library.unit, "precision": library.precision}, points
 
 
-def main(kind: str, path: str, most_vertices: str, most_bytes: str) -> None:
-    with contextlib.suppress(ImportError, ValueError, OSError):  # not on Windows, nor above a cap that is already set
-        import resource
-
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        resource.setrlimit(resource.RLIMIT_AS, (int(most_bytes), int(most_bytes)))
-    output = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # gdstk prints
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", RuntimeWarning)
-        try:
-            import gdstk
-
-            if kind == "OASIS" and gdstk.oas_validate(path)[0] is False:
-                raise ValueError("its checksum is wrong")
-            library = gdstk.read_oas(path) if kind == "OASIS" else gdstk.read_gds(path)
-            result, points = describe(library, int(most_vertices))
-        except Exception as error:  # the parent reports it
-            result, points = {"error": str(error) or type(error).__name__}, []
-    result["warnings"] = sorted({str(warning.message) for warning in caught})
-    output.write(json.dumps(result).encode() + b"\n" + np.concatenate([np.empty((0, 2)), *points]).tobytes())
-    output.flush()
-    os._exit(0)  # freeing a long chain of references would overflow the stack
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])
+def read(path: str, kind: str, most_vertices: int) -> tuple[dict[str, Any], list[Any]]:
+    if kind == "OASIS" and gdstk.oas_validate(path)[0] is False:
+        raise ValueError("its checksum is wrong")
+    return describe(gdstk.read_oas(path) if kind == "OASIS" else gdstk.read_gds(path), most_vertices)
