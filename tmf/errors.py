@@ -11,3 +11,7 @@ class TooLargeError(TmfError):
 
 class TmfWarning(UserWarning):
     """The job runs, but not quite as it was described."""
+
+
+class SingularError(TmfError):
+    """A solve lost its accuracy. Users see it as the status of a point, or where there is only one point."""

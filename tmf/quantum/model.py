@@ -1,0 +1,160 @@
+"""The quantum model's T_ij(B)."""
+
+import dataclasses
+import math
+import warnings
+from concurrent.futures import Executor
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from tmf import results, sweep, thermal, units
+from tmf.errors import TmfWarning
+from tmf.files import PathLike
+from tmf.geometry import Device
+from tmf.quantum import solving
+from tmf.quantum.request import Request, request
+from tmf.quantum.roughness import Roughness
+from tmf.quantum.schedule import Point, Schedule, solved_pair
+from tmf.units import Quantity
+
+_WORTH_WORKERS = 1e11  # operations; starting the processes takes as long as a smaller job
+_LEAST_SOLVE = 1e8  # the Python round a small solve, counted in operations
+
+
+def transmission(
+    device: Device,
+    B: Quantity = None,
+    *,
+    engine: Literal["tiles", "kwant"] = "tiles",
+    scale: float | None = None,
+    tolerance: float = 1e-6,
+    scaled_energy: Quantity = None,
+    roughness: Roughness | None = None,
+    samples: int | None = None,
+    seed: int = 0,
+    temperature: Quantity = 0,
+    density: Quantity = None,
+    energy_step: Quantity = None,
+    executor: Executor | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+    checkpoint: PathLike | None = None,
+) -> xr.Dataset:
+    """T_ij(B) of the tight-binding lattice.
+
+    Parameters
+    ----------
+    device : Device
+    B : array, optional
+        The real sample's fields in T. By default a range chosen from the geometry and the density.
+    engine : {"tiles", "kwant"}
+        Both solve the same lattice. Kwant is the reference, and needs a micron-sized device to be scaled.
+    scale : float, optional
+        s, by which lengths are divided; it goes to the nearest value that leaves the narrowest lead a whole number
+        of rows. By default the finest lattice that the engine can afford, with a warning if that is not s = 1.
+    tolerance : float
+        The error that the tile engine may make in each T_ij. 0 turns its projection off.
+    scaled_energy : float or str, optional
+        ε̃_F in meV, in place of the one that the scaling procedure gives.
+    roughness : Roughness, optional
+        Carves the walls.
+    samples : int, optional
+        The number of rough lattices. It adds the dimension ``sample``.
+    seed : int
+        Seeds the rough edges.
+    temperature : float or array
+        In K. An array adds a dimension.
+    density : float or array, optional
+        In cm⁻², in place of the device's own. An array adds a dimension.
+    energy_step : float, optional
+        The widest spacing of the thermal energy grid, in meV of the real sample.
+    executor, workers, progress, checkpoint
+        As for `tmf.compare`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``transmission``, ``channels``, ``resistance`` in Ω, ``status`` and ``energy_scale`` (s'). The attributes hold
+        ``scale``, ``atoms`` and, for tiles, ``estimated_error``: the largest change that a richer basis made in T.
+    """
+    lattice: dict[str, Any] = {"engine": engine, "scale": scale, "tolerance": tolerance, "scaled_energy": scaled_energy}
+    sweeps = {"temperature": temperature, "density": density, "energy_step": energy_step}
+    asked = request(device, B, **lattice, roughness=roughness, samples=samples, **sweeps)
+    seed = units.count(seed, "seed", 0)
+    sweep.check_options(executor, workers, progress)
+    asked.warn()
+    schedule = Schedule.of(asked, seed if roughness else 0)
+    recipe = schedule.job.recipe
+    options = {"engine": engine, "scale": asked.scale, "tolerance": asked.tolerance}
+    options |= {"roughness": roughness and dataclasses.asdict(roughness), "seed": recipe.seed}
+    if workers is None and schedule.solves * max(asked.cost.flops, _LEAST_SOLVE) < _WORTH_WORKERS:
+        workers = 1
+
+    def run(points: list[Point]) -> list[sweep.Outcome]:
+        return sweep.run(
+            schedule.job,
+            points,
+            identity={"model": "quantum", "device": recipe.device, **options},
+            label="quantum",
+            executor=executor,
+            workers=workers,
+            progress=progress,
+            checkpoint=checkpoint,
+            worker_bytes=asked.cost.bytes,
+        )
+
+    try:
+        atoms = len(solving.atoms(recipe, 0).atoms)  # a lead that cannot be attached is a refusal, not a NaN
+        outcomes, error = schedule.solve(run, asked.tolerance)
+    finally:
+        solving.forget()
+    if error > asked.tolerance:
+        message = f"The tile engine's estimated error, {error:.1e}, is above the tolerance even with its richest basis."
+        warnings.warn(message, TmfWarning, stacklevel=2)
+    for name, value in ("scaled_energy", scaled_energy), ("energy_step", energy_step):
+        options[name] = None if value is None else units.number(value, "meV", name)
+    attrs = {"scale": asked.scale, "atoms": atoms, "estimated_error": error if engine == "tiles" else None}
+    return _dataset(asked, outcomes, {**options, "samples": asked.samples}, attrs)
+
+
+def _dataset(
+    asked: Request, outcomes: dict[tuple[float, ...], sweep.Outcome], options: dict[str, Any], attrs: dict[str, Any]
+) -> xr.Dataset:
+    leads, fields = len(asked.mouths), asked.axes.B
+    averages = []
+    for sample in range(asked.samples or 1):
+        for energies, window in zip(asked.energies, asked.windows, strict=True):
+            T = np.full((len(energies), len(fields), leads, leads), math.nan)
+            status = np.empty(T.shape[:2], object)
+            solved = solved_pair(asked.engine, energies, fields)
+            for row, column in np.ndindex(status.shape):
+                values, status[row, column] = outcomes[sample, solved[0][row], solved[1][column]]
+                if values is not None:
+                    T[row, column] = values.reshape(leads, leads)
+            if asked.engine == "tiles":
+                reversed_ = np.outer(energies, fields) < 0
+                T[reversed_] = T[reversed_].swapaxes(-1, -2)
+            averages.append(thermal.average(window, T, asked.channels(energies), status))
+
+    def gathered(name: str) -> Any:
+        values = np.array([getattr(average, name) for average in averages])
+        return values.reshape(-1, len(asked.windows), *values.shape[1:])
+
+    about = {"units": "1", "long_name": "energy scaling factor s' of the quantum model"}
+    return results.dataset(
+        "quantum",
+        asked.device,
+        asked.axes,
+        gathered("transmission"),
+        gathered("channels")[0],
+        gathered("status"),
+        options=options,
+        samples=asked.samples,
+        variables={
+            "energy_scale": ("density", asked.energy_scales, about),
+            **thermal.variables(asked.windows, gathered("lost")),
+        },
+        attrs=attrs,
+    )

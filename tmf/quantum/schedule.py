@@ -1,0 +1,113 @@
+"""The solves of a sweep: which are needed, in what order, and the checks that hold them to the tolerance."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tmf import geometry, graphene
+from tmf.quantum.request import Request
+from tmf.quantum.solving import Group, Job, Recipe
+from tmf.quantum.tiles import resolution
+from tmf.sweep import Outcome
+
+Point = tuple[float, float, float, float]
+Run = Callable[[list[Point]], list[Outcome]]
+
+_RICHER = 1.5  # more depth for a check; the error falls about twentyfold
+_ROUNDS = 4
+_SHORT = 200  # solves; a shorter sweep runs along with its checks, since a second start would cost more than it risks
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """A job, and for each of its groups the pairs (energy on the lattice, B) to solve."""
+
+    job: Job
+    members: list[NDArray[np.float64]]
+    samples: int
+
+    @staticmethod
+    def of(request: Request, seed: int) -> "Schedule":
+        """Kwant, as the reference, solves every pair. The tile engine leaves the signs to `solved_pair`."""
+        recipe = Recipe(geometry.to_json(request.device), request.scale, request.roughness, seed)
+        energies, fields = np.concatenate(request.energies), request.axes.B
+        energies, fields = solved_pair(request.engine, energies, fields)
+        pairs = np.stack(np.meshgrid(np.unique(energies), np.unique(fields), indexing="ij"), axis=-1).reshape(-1, 2)
+        if request.engine == "kwant":
+            return Schedule(Job(recipe), [pairs], request.samples or 1)
+        depth = resolution.depth_for(request.tolerance)
+        on_lattice = pairs * (1 / graphene.T0, request.scale**2)
+        widths = on_lattice[:, 0] if math.isinf(depth) else resolution.bands(*on_lattice.T, depth)
+        tops = [float(widths.max())] if math.isinf(depth) else resolution.group_tops(widths)
+        home = np.searchsorted(np.array(tops) * (1 + 1e-9), widths)
+        groups, members = [], []
+        for index in np.unique(home):
+            own = on_lattice[home == index]
+            energy, B = own[np.argmax(widths[home == index])]
+            groups.append(Group(tops[index], float(own[:, 0].max()), (float(energy), float(B))))
+            members.append(pairs[home == index])
+        return Schedule(Job(recipe, tuple(groups), depth), members, request.samples or 1)
+
+    @property
+    def solves(self) -> int:
+        """The number of solves, without the checks."""
+        return self.samples * sum(map(len, self.members))
+
+    def solve(self, run: Run, tolerance: float) -> tuple[dict[tuple[float, ...], Outcome], float]:
+        """The outcome at each (sample, energy, B), and the largest change in T that a richer basis made."""
+        done: dict[Point, Outcome] = {}
+
+        def need(points: list[Point]) -> None:
+            if missing := [point for point in dict.fromkeys(points) if point not in done]:
+                done.update(zip(missing, run(missing), strict=True))
+
+        projects = bool(self.job.groups) and tolerance > 0
+        depths = [self.job.first_depth if projects else 0.0] * len(self.members)
+        errors = [0.0] * len(self.members)
+        unsettled = list(range(len(self.members))) if projects else []
+        for attempt in range(_ROUNDS):
+            checks = {group: self._checks(group, depths[group]) for group in unsettled}
+            along = self._points(depths) if self.solves <= _SHORT and not attempt else []
+            need([*along, *(point for group in unsettled for side in checks[group] for point in side)])
+            for group in unsettled:
+                pairs = [(done[lean].values, done[rich].values) for lean, rich in zip(*checks[group], strict=True)]
+                changes = [float(abs(a - b).max()) for a, b in pairs if a is not None and b is not None]
+                errors[group] = max(changes, default=math.nan)
+            # Half the tolerance is left for the points that were not checked.
+            unsettled = [group for group in unsettled if errors[group] > tolerance / 2 and attempt + 1 < _ROUNDS]
+            for group in unsettled:
+                depths[group] += _RICHER
+        points = self._points(depths)
+        need(points)
+        return {point[:3]: done[point] for point in points}, float(np.fmax.reduce(errors))
+
+    def _points(self, depths: list[float]) -> list[Point]:
+        """In an order that lets a worker keep its lattice, its plan and its lead modes for as long as it can."""
+        return [
+            (float(sample), energy, B, depth)
+            for sample in range(self.samples)
+            for pairs, depth in zip(self.members, depths, strict=True)
+            for energy, B in pairs.tolist()
+        ]
+
+    def _checks(self, group: int, depth: float) -> tuple[list[Point], list[Point]]:
+        """A few points of a group, at its depth and at a richer one. The last has the highest energy and field."""
+        pairs = self.members[group]
+        chosen = pairs[np.unique(np.array([0.45, 0.8, 1]) * (len(pairs) - 1) // 1).astype(int)].tolist()
+        return [(0.0, E, B, depth) for E, B in chosen], [(0.0, E, B, depth + _RICHER) for E, B in chosen]
+
+
+def solved_pair(
+    engine: str, energies: NDArray[np.float64], fields: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The energies and fields that are solved in place of those asked for.
+
+    T(−B) is the transpose of T(B), and so is T(−E), so tiles solve magnitudes. They are rounded to 12 digits, since
+    the two halves of an evenly spaced sweep differ in the last ones.
+    """
+    if engine == "kwant":
+        return energies, fields
+    return abs(energies), np.array([float(f"{B:.12g}") for B in abs(fields)])

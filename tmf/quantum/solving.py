@@ -1,0 +1,106 @@
+"""The job that a worker runs: one solve, on a lattice and a plan that the worker makes once."""
+
+import functools
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tmf import geometry, graphene
+from tmf.errors import SingularError
+from tmf.quantum import lattice
+from tmf.quantum.kwant_engine import KwantEngine
+from tmf.quantum.roughness import Roughness
+from tmf.quantum.tiles import resolution
+from tmf.quantum.tiles.resolution import Resolution
+
+if TYPE_CHECKING:
+    from tmf.quantum.tiles.engine import TileEngine
+
+SUM_RULE = 1e-7  # the most by which a row or a column of T may miss N_i
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What decides the atoms, in a form that is cheap to send and to compare."""
+
+    device: str  # as JSON
+    scale: float
+    roughness: Roughness | None = None
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Group:
+    """Points of a sweep that share a plan. Energies are in units of t0, and fields are those on the lattice."""
+
+    top: float  # the widest band at the sweep's first depth, by which a point finds its group
+    energy: float
+    widest: tuple[float, float]  # the energy and the field of the point with that band
+
+    def resolution(self, depth: float) -> Resolution:
+        """What the group's plan must resolve at a depth."""
+        return Resolution(self.energy, max(resolution.band(*self.widest, depth), self.top), depth)
+
+
+@dataclass(frozen=True)
+class Job:
+    """T_ij at a point (sample, energy on the lattice in meV, the real sample's field, depth of the projection)."""
+
+    recipe: Recipe
+    groups: tuple[Group, ...] = ()  # none for Kwant
+    first_depth: float = 0
+
+    def __call__(self, point: tuple[float, float, float, float]) -> NDArray[np.float64]:
+        sample, energy, B, depth = int(point[0]), *point[1:]
+        built = atoms(self.recipe, sample)
+        if not self.groups:
+            return check_sum_rule(_kwant(self.recipe, sample).transmission(energy, B), built, energy)
+        wanted = self.group(energy, B).resolution(depth or np.inf)
+        try:
+            return check_sum_rule(tiles(self.recipe, sample, wanted).transmission(energy, B), built, energy)
+        except SingularError:
+            # Nothing pivots between tiles, so one may be singular where the device is not. Other tiles will not be.
+            return check_sum_rule(tiles(self.recipe, sample, wanted, 1).transmission(energy, B), built, energy)
+
+    def group(self, energy: float, B: float) -> Group:
+        """The group of a point."""
+        band = resolution.band(energy / graphene.T0, B * self.recipe.scale**2, self.first_depth)
+        return next(group for group in self.groups if band <= group.top * (1 + 1e-9))
+
+
+def check_sum_rule(T: NDArray[np.float64], built: lattice.Lattice, energy: float) -> NDArray[np.float64]:
+    """T, if each row and column adds up to the channels that the ribbon's exact bands give."""
+    N = [graphene.open_channels(ribbon.edge, ribbon.rows, energy) if ribbon else 0 for ribbon in built.ribbons]
+    miss = abs(np.array([T.sum(axis=0), T.sum(axis=1)]) - N).max()
+    if not miss < SUM_RULE:
+        raise SingularError(f"the sum rule fails by {miss:.1e}, as at a channel's threshold or a bound state")
+    return T
+
+
+@functools.lru_cache(maxsize=1)
+def atoms(recipe: Recipe, sample: int) -> lattice.Lattice:
+    """The lattice of one sample."""
+    return lattice.build(geometry.from_json(recipe.device), recipe.scale, recipe.roughness, recipe.seed, sample)
+
+
+@functools.lru_cache(maxsize=1)
+def tiles(recipe: Recipe, sample: int, wanted: Resolution, shift: int = 0) -> "TileEngine":
+    """The planned lattice of one sample."""
+    from tmf.quantum.tiles.engine import TileEngine  # numba is loaded only where something is solved
+
+    tiles.cache_clear()  # two plans at once would double a worker's memory
+    return TileEngine(atoms(recipe, sample), recipe.scale, wanted, shift)
+
+
+@functools.lru_cache(maxsize=1)
+def _kwant(recipe: Recipe, sample: int) -> KwantEngine:
+    _kwant.cache_clear()
+    return KwantEngine(atoms(recipe, sample), recipe.scale)
+
+
+def forget() -> None:
+    """Free the lattice and the plan that this process holds."""
+    for cached in atoms, tiles, _kwant:
+        cached.cache_clear()

@@ -1,0 +1,182 @@
+"""A plan as the flat tables that the kernel reads, with its count of operations and bytes."""
+
+import itertools
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tmf.quantum.honeycomb import Keys
+from tmf.quantum.ribbons import Ribbon
+from tmf.quantum.tiles.borders import Stretch
+from tmf.quantum.tiles.smooth import Basis
+
+
+@dataclass(frozen=True, eq=False)
+class Port:
+    """An attached lead. Its mouth's unknowns are turned so that the last `channels` of them hold every open channel."""
+
+    lead: int
+    ribbon: Ribbon
+    strands: list[Stretch]
+    bases: list[Basis | None]
+    channels: int
+
+    @property
+    def sizes(self) -> list[int]:
+        """The number of unknowns on each strand."""
+        return [basis.size if basis else s.length for s, basis in zip(self.strands, self.bases, strict=True)]
+
+    @property
+    def size(self) -> int:
+        """The number of unknowns on the mouth."""
+        return sum(self.sizes)
+
+
+@dataclass(frozen=True, eq=False)
+class LeadBlock:
+    """A block that depends on the energy: for some strands a matrix, or a list of rows, times the port's turn."""
+
+    port: Port
+    strands: list[tuple[int, NDArray[Any]]]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Unknowns of the child, and of the mouth."""
+        return sum(len(matrix) for _, matrix in self.strands), self.port.size
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """One term of a tile. Put in `order` and given the phases of `flux`, the source's unknowns are the tile's rows
+    `into`: the first of them directly, and the last through `blocks`."""
+
+    source: int | Port
+    order: Keys
+    flux: NDArray[np.float64]
+    blocks: list[NDArray[np.float64] | LeadBlock]
+    into: Keys
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A tile: `size` unknowns, of which the first `inner` are eliminated. A leaf has elements in place of links."""
+
+    size: int
+    inner: int
+    links: list[Link]
+    rows: Keys | None = None
+    flux: NDArray[np.float64] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """The tables, whose columns `kernel.run` names. Offsets below zero point into the data of the leads."""
+
+    steps: Keys
+    links: Keys
+    blocks: Keys
+    indices: Keys
+    numbers: NDArray[np.float64]
+    ports: tuple[Port, ...]  # in the order of the last tile's unknowns
+    lead_data: list[tuple[int, Port | LeadBlock]]  # by offset
+    lead_size: int
+    store_size: int  # numbers in the tiles that are kept at one time
+    widest: int  # unknowns in the largest tile or child
+    deepest: int  # the most unknowns that one tile eliminates
+    flops: NDArray[np.float64]  # for each step
+
+    @property
+    def bytes(self) -> int:
+        """The memory of the tables and of one solve."""
+        tables = self.indices.size + self.numbers.size + self.lead_size
+        return 8 * (tables + self.store_size + 3 * self.widest**2 + 8 * self.deepest**2)
+
+
+class _Pool:
+    """Arrays laid end to end."""
+
+    def __init__(self, dtype: type) -> None:
+        self.arrays: list[NDArray[Any]] = [np.zeros(0, dtype)]
+        self.size = 0
+        self.offsets: dict[int, int] = {}
+
+    def add(self, array: NDArray[Any]) -> int:
+        if id(array) not in self.offsets:
+            self.offsets[id(array)] = self.size
+            self.arrays.append(array)
+            self.size += array.size
+        return self.offsets[id(array)]
+
+    def joined(self) -> NDArray[Any]:
+        return np.concatenate([array.ravel() for array in self.arrays])
+
+
+def assemble(steps: list[Step], ports: tuple[Port, ...]) -> Program:
+    """Lay out the steps."""
+    indices, numbers = _Pool(np.int64), _Pool(np.float64)
+    homes, store_size = _homes(steps)
+    lead_data: list[tuple[int, Port | LeadBlock]] = []
+    lead_size = 0
+
+    def for_lead(item: Port | LeadBlock, size: int) -> int:
+        nonlocal lead_size
+        lead_data.append((lead_size, item))
+        lead_size += size
+        return size - lead_size - 1
+
+    step_table, link_table, block_table, flops = [], [], [], []
+    for step, home in zip(steps, homes, strict=True):
+        inner, kept = step.inner, step.size - step.inner
+        count = 8 * inner**3 + 8 * inner**2 * kept + 4 * inner * kept**2
+        leaf = (0, 0, 0)
+        if step.rows is not None and step.flux is not None:
+            leaf = (len(step.rows), indices.add(step.rows), numbers.add(step.flux))
+        step_table.append((step.size, inner, home, len(link_table), len(step.links), *leaf))
+        for link in step.links:
+            source = for_lead(link.source, link.source.size**2) if isinstance(link.source, Port) else homes[link.source]
+            lists = indices.add(link.order), numbers.add(link.flux), indices.add(link.into)
+            link_table.append((source, len(link.order), len(link.into), *lists, len(block_table), len(link.blocks)))
+            for block in link.blocks:
+                size = math.prod(block.shape)
+                offset = for_lead(block, size) if isinstance(block, LeadBlock) else numbers.add(block)
+                block_table.append((offset, *block.shape))
+                count += 2 * size * (len(link.order) + len(link.into))
+        flops.append(count)
+    return Program(
+        np.array(step_table, np.int64),
+        np.array(link_table, np.int64).reshape(-1, 8),
+        np.array(block_table, np.int64).reshape(-1, 3),
+        indices.joined(),
+        numbers.joined(),
+        ports,
+        lead_data,
+        lead_size,
+        store_size,
+        max(itertools.chain((step.size for step in steps), (row[1] for row in link_table))),
+        max(step.inner for step in steps),
+        np.array(flops, float),
+    )
+
+
+def _homes(steps: list[Step]) -> tuple[list[int], int]:
+    """Where each tile is stored. A place is used again, by a tile of about its size, once nothing more needs it."""
+    last_use = {link.source: i for i, step in enumerate(steps) for link in step.links if isinstance(link.source, int)}
+    classes = [math.ceil(2 * math.log2(max(step.size - step.inner, 4) ** 2)) for step in steps]
+    free: dict[int, list[int]] = defaultdict(list)
+    homes: list[int] = []
+    end = 0
+    for index, step in enumerate(steps):
+        # A tile is stored after its children have been read, so it may take the place of one.
+        for source in sorted({link.source for link in step.links if isinstance(link.source, int)}):
+            if last_use[source] == index:
+                free[classes[source]].append(homes[source])
+        if free[classes[index]]:
+            homes.append(free[classes[index]].pop())
+        else:
+            homes.append(end)
+            end += math.ceil(2 ** (classes[index] / 2))
+    return homes, end

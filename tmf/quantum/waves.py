@@ -1,0 +1,78 @@
+"""What goes through Kwant alone: its builder, for users' own work, and maps of current from its wave functions."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tmf import maps, units
+from tmf.errors import TmfError
+from tmf.geometry import Device, LeadName
+from tmf.quantum import kwant_engine, lattice
+from tmf.quantum.request import request
+from tmf.quantum.roughness import Roughness
+from tmf.quantum.solving import check_sum_rule
+
+
+def to_kwant(device: Device, *, scale: float | None = None, roughness: Roughness | None = None, seed: int = 0) -> Any:
+    """The device as a `kwant.Builder`, with its leads attached in their order.
+
+    Energies are in eV on the lattice, so solve at ``estimate(device, engine="kwant", scale=scale).scaled_energy /
+    1000``. The one parameter, ``B``, is the real sample's field in T, and positions are the real sample's in µm. A
+    lead narrower than two rows of atoms is left out. The options are those of `transmission`.
+    """
+    asked = request(device, 0, engine="kwant", scale=scale, roughness=roughness)
+    asked.warn()
+    return kwant_engine.builder(
+        lattice.build(device, asked.scale, roughness, units.count(seed, "seed", 0)), asked.scale
+    )
+
+
+def current_map(
+    device: Device,
+    B: units.Quantity,
+    lead: LeadName,
+    *,
+    scale: float | None = None,
+    roughness: Roughness | None = None,
+    seed: int = 0,
+    pixels: int = maps.PIXELS,
+) -> xr.Dataset:
+    """The current that the states from one lead carry, at one field in T and at 0 K. It needs Kwant.
+
+    Parameters
+    ----------
+    scale, roughness, seed
+        As for `transmission` with ``engine="kwant"``.
+    pixels : int
+        Along the longer side of the body.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``current_x`` and ``current_y`` over ``y`` and ``x``, in channels per µm, so that the flux out through mouth i
+        is T_i,lead; and that column of ``transmission``.
+    """
+    index, field = maps.lead_index(device, lead), units.number(B, "T", "B")
+    grid = maps.Grid.of(device, pixels)
+    asked = request(device, field, engine="kwant", scale=scale, roughness=roughness)
+    energy = float(asked.energies[0][0])
+    if not asked.channels(energy)[index]:
+        raise TmfError(f"Lead {list(device.leads)[index]!r} has no open channel, so it injects no current.")
+    asked.warn()
+    engine = kwant_engine.KwantEngine(
+        lattice.build(device, asked.scale, roughness, units.count(seed, "seed", 0)), asked.scale
+    )
+    T = check_sum_rule(engine.transmission(energy, field), engine.lattice, energy)
+    states, system = engine.wave_functions(energy, field, index), engine.system
+    bonds = system.hamiltonian_submatrix(params={"B": field}, sparse=True)
+    once = bonds.row > bonds.col
+    to, start, hopping = bonds.row[once], bonds.col[once], bonds.data[once]
+    current = sum(2 * (state[to].conj() * hopping * state[start]).imag for state in states)
+    places = np.array([site.pos for site in system.sites])
+    density = grid.density((places[to] + places[start]) / 2, (places[to] - places[start]) * np.c_[current])
+    options = {"scale": asked.scale, "roughness": roughness and vars(roughness), "seed": seed}
+    attrs = {"scale": asked.scale}
+    return maps.dataset(
+        "quantum", device, field, lead, grid, density, transmission=T[:, index], options=options, attrs=attrs
+    )
