@@ -99,7 +99,9 @@ def _netcdf(result: xr.Dataset) -> memoryview:
     stored = result.drop_encoding().assign_attrs({"format_version": results.FORMAT_VERSION, **result.attrs})
     buffer = io.BytesIO()
     try:
-        stored.to_netcdf(buffer, engine="h5netcdf", encoding=checked)
+        # Unlike this, to_netcdf asks any Dask cluster that is connected for a lock, and fails with it.
+        with xr.backends.H5NetCDFStore.open(buffer, mode="w", lock=False) as store:
+            stored.dump_to_store(store, encoding=checked)
     except (TypeError, ValueError) as error:
         raise TmfError(f"netCDF cannot hold this dataset: {error}") from None
     return memoryview(buffer.getvalue())
