@@ -40,8 +40,11 @@ def read_device(path: PathLike) -> Device:
         table = _folded(_parse(text))
         _check_version(table.pop("format_version", FORMAT_VERSION))
         device = _build(table, file.parent)
-    if not encoding.startswith("utf") and not "".join(device.leads).isascii():
-        message = f"{file} is not UTF-8. Read as {encoding}, its leads are {files.listing(map(repr, device.leads))}."
+    names = "".join(device.leads)
+    if "\ufffd" in names or not (encoding.startswith("utf") or names.isascii()):
+        message = (
+            f"{file} is not clean UTF-8. Read as {encoding}, its leads are {files.listing(map(repr, device.leads))}."
+        )
         warnings.warn(f"{message} If that is wrong, save it as UTF-8.", TmfWarning, stacklevel=2)
     return device
 

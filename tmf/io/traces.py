@@ -176,7 +176,7 @@ def sweeps(B: NDArray[np.float64]) -> tuple[NDArray[np.int64], NDArray[np.bool_]
         elif gain < -step:
             # A turning point that was measured twice gives one row to each sweep.
             before = abs(fields[extreme] - fields[extreme - 1]) if extreme > (ends[-1] + 1 if ends else 0) else step
-            ends.append(extreme - (10 * before < min(step, abs(fields[extreme + 1] - fields[extreme]))))
+            ends.append(extreme - int(10 * before < min(step, abs(fields[extreme + 1] - fields[extreme]))))
             signs.append(-signs[-1])
             extreme = row
     ends.append(len(fields) - 1)
