@@ -77,7 +77,8 @@ def test_one_checkpoint_serves_both_models(solved, tmp_path):
             compare(checkpoint=path, **change)
     assert not solved
     longer = compare([*B, 20], checkpoint=path)
-    assert len(solved) == 2
+    assert {point[2] for point in solved if len(point) > 1} == {20}  # the quantum model's fields
+    assert sum(len(point) == 1 for point in solved) == 1
     xr.testing.assert_equal(longer.transmission.isel(B=slice(4)), first.transmission)
 
 

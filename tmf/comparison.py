@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tmf import results, sweep
+from tmf import results, sweep, units
 from tmf.axes import Axes
 from tmf.errors import TmfError, TmfWarning
 from tmf.files import PathLike, as_json
@@ -76,13 +76,16 @@ def compare(
         ("quantum", "classical") and ``B``. The classical result is the same for every ``sample``.
     """
     from tmf import classical, quantum
+    from tmf.quantum.lattice import build
+    from tmf.quantum.request import request
 
     axes = Axes.of(device, B, density=density, temperature=temperature)
     sweep.check_options(executor, workers, progress)
     shared: dict[str, Any] = {"temperature": temperature, "density": density, "energy_step": energy_step}
     lattice: dict[str, Any] = {"engine": engine, "scale": scale, "tolerance": tolerance, "scaled_energy": scaled_energy}
     lattice |= {"roughness": roughness, "samples": samples}
-    quantum.estimate(device, axes.B, **shared, **lattice)
+    # The refusals of `quantum.estimate`, without the seconds that it spends on a plan or a second round of warnings.
+    build(device, request(device, axes.B, **shared, **lattice).scale, roughness, units.count(seed, "seed", 0), 0)
     shared |= {"seed": seed, "executor": executor, "workers": workers, "progress": progress, "checkpoint": checkpoint}
 
     # The quick model goes first, so that no refusal of its own can follow hours of the other.

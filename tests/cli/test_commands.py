@@ -1,3 +1,4 @@
+import os
 import re
 import shlex
 import socket
@@ -87,7 +88,7 @@ def test_a_warning_is_one_plain_line(tmf_):
         (f"{QUICK} -B nan", 2, "nan"),
         (f"{QUICK} --rays many", 2, "not a number"),
         (f"{QUICK} --density 0.4", 1, "units of 1e12"),
-        (f"{QUICK} --scale 1000", 1, "s"),
+        (f"{QUICK} --scale 1000", 1, "scale"),
         (f"{QUICK} -o no/run.nc", 1, "does not exist"),
         (f"{QUICK} -o small.toml", 1, "would overwrite"),
         (f"{QUICK} -o run.nc --checkpoint run.nc", 1, "also the checkpoint"),
@@ -216,6 +217,6 @@ def test_times_and_sizes_read_well():
 def test_the_module_is_the_command_also_on_an_ascii_console():
     command = [sys.executable, "-m", "tmf", "compare", "--help"]
     done = subprocess.run(
-        command, capture_output=True, env={"PYTHONIOENCODING": "ascii"}, cwd=Path(__file__).parents[2]
+        command, capture_output=True, env={**os.environ, "PYTHONIOENCODING": "ascii"}, cwd=Path(__file__).parents[2]
     )
     assert done.returncode == 0 and b"--checkpoint" in done.stdout

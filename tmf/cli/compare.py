@@ -13,6 +13,7 @@ from tmf.cli.arguments import Options
 from tmf.errors import TmfError
 
 _MOST_CURVES = 8  # that are listed for each model
+_NEAR = 0.04  # of the range of fields
 _FAN_DENSITIES = 5  # from this many on, the plot is a fan
 
 
@@ -43,7 +44,7 @@ def summary(result: xr.Dataset) -> str:
     (source, drain), (plus, minus) = device.current, device.voltage
     lines = [
         f"R(B) with the current from {source} to {drain} and the voltage {plus} minus {minus}, "
-        f"B = {text.span(result.B)} T in {result.sizes['B']} fields, s = {result.attrs.get('scale', math.nan):.4g}"
+        f"B = {text.span(result.B)} T, s = {result.attrs.get('scale', math.nan):.4g}"
     ]
     curves = result.density.size * result.temperature.size
     if curves > _MOST_CURVES:
@@ -67,13 +68,19 @@ def summary(result: xr.Dataset) -> str:
 
 
 def _extrema(curve: xr.Dataset) -> str:
-    """A row for each extremum. Those of one focusing order share a row."""
+    """A row for each extremum. The models share a row for one focusing order, or else for nearby fields."""
     models = list(curve.model.values)
+    near = _NEAR * (curve.B.max() - curve.B.min()).item()
     rows: dict[Any, dict[str, Any]] = {}
     for index, found in enumerate(analysis.extrema(curve).to_dict("records")):
         explained = math.isfinite(found["order"])
         name = f"{found['kind']} {found['order']:g}" if explained else found["kind"]
-        row = rows.setdefault(name if explained else index, {"name": name, "B": found["B"]})
+        twins = (
+            key
+            for key, row in rows.items()
+            if row["name"] == name and found["model"] not in row and abs(row["B"] - found["B"]) <= near
+        )
+        row = rows.setdefault(name if explained else next(twins, index), {"name": name, "B": found["B"]})
         row["semiclassical"] = f"{found['semiclassical']:.4g} T" if explained else ""
         row[found["model"]] = "{resistance:.1f} Ω at {B:6.4g} T".format(**found)
     if not rows:

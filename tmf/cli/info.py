@@ -1,8 +1,7 @@
 """`tmf info`: what a run of a device would take, or what a mask holds."""
 
 from pathlib import Path
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 import tmf
 from tmf import focusing, limits, mouths, workers
@@ -12,6 +11,9 @@ from tmf.cli.arguments import Options, take
 from tmf.errors import TmfError
 from tmf.geometry import Device
 from tmf.io import files, gds
+
+if TYPE_CHECKING:
+    from tmf.quantum.estimates import Estimate
 
 _MASK_FLAGS = ("mesa", "contacts", "etch", "cell", "window", "at", "unit")
 _MASK_SUFFIXES = (".gds", ".gds2", ".gdsii", ".oas", ".oasis", ".dxf")
@@ -78,13 +80,13 @@ def _description(device: Device, axes: Axes) -> str:
     return f"{text.table(rows, names=2)}\n\n{text.table(leads, names=2)}"
 
 
-def _cost(estimate: "tmf.quantum.Estimate") -> str:
+def _cost(estimate: "Estimate") -> str:
     count = min(workers.count(None, estimate.bytes), max(estimate.solves, 1))
     total = estimate.setup_seconds + estimate.solves * estimate.seconds / count
-    scaling = f"s = {estimate.scale:.4g}, s' = {text.span(estimate.energy_scale)}"
-    channels = ", ".join(f"{name}: {np.max(value):g}" for name, value in estimate.channels.items())
+    scaling = f"s = {estimate.scale:.4g}, s' = {estimate.energy_scale:.4g}"
+    channels = ", ".join(f"{name}: {value}" for name, value in estimate.channels.items())
     rows = [
-        ["Scaling", f"{scaling}, scaled ε_F = {text.span(estimate.scaled_energy)} meV"],
+        ["Scaling", f"{scaling}, scaled ε_F = {estimate.scaled_energy:.4g} meV"],
         ["Atoms", f"{estimate.atoms:,.0f}"],
         ["Channels", channels],
         ["Solves", f"{estimate.solves:,} of about {text.duration(estimate.seconds)} each"],
