@@ -51,7 +51,7 @@ class Billiard:
         Once more than `patience` rays are capped, the rest are given up as well.
         """
         patience = len(block.launches) if patience is None else patience
-        return self._run(lead, block, curvature, patience, np.empty(0, np.int64), np.empty((0, 5)))
+        return self._run(lead, block, curvature, patience, np.empty(0, np.int64), np.empty((0, 6)))
 
     def flights(self, lead: int, block: Block, curvature: float, counts: NDArray[np.int32]) -> NDArray[np.float64]:
         """Every flight, ray after ray, given their `counts` from `trace`.
@@ -59,12 +59,12 @@ class Billiard:
         A row is the start x, y in the device's coordinates, the direction x, y there, and the length of the arc.
         """
         ends = np.cumsum(counts, dtype=np.int64)
-        record = np.empty((ends[-1], 5))
+        record = np.empty((ends[-1], 6))
         self._run(lead, block, curvature, len(counts), ends - counts, record)
         record[:, :2] += boundary.boundary(self.device).origin
         half, nearness = abs(curvature) / 2, record[:, 4]
-        record[:, 4] = np.arctan2(half, nearness) / half if half > 1e-100 else 1 / nearness
-        return record
+        to_wall = np.arctan2(half, nearness) / half if half > 1e-100 else 1 / nearness
+        return np.column_stack([record[:, :4], np.where(record[:, 5] > 0, record[:, 5], to_wall)])
 
     def counts(self, emission: Emission, curvature: float) -> NDArray[np.int64]:
         """M by replicate, collector and injector. One more collector, the last, holds the capped rays."""

@@ -105,7 +105,8 @@ def _straight_runs(points: NDArray[np.float64], lead: NDArray[np.int64]) -> tupl
     """One ring's sides, the number of its edges in each, and each edge's start along its side and its lead."""
     step = np.diff(points, axis=0, append=points[:1]) @ (1, 1j)
     turns = abs(np.angle(step / np.roll(step, 1))) > SLACK
-    points, lead, turns = (np.roll(array, -np.argmax(turns), axis=0) for array in (points, lead, turns))
+    order = np.roll(np.arange(len(points)), -np.argmax(turns))
+    points, lead, turns = points[order], lead[order], turns[order]
     start = points[turns]
     chord = np.roll(start, -1, axis=0) - start
     length = np.hypot(*chord.T)

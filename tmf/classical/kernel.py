@@ -14,7 +14,7 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba import float64, int32, int64, uint64
+from numba import float64, int8, int32, int64, uint64
 from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 CAPPED = -1  # the exit of a ray that was given up
-_LANE_BITS = 7
+_LANE_BITS = 8
 _LANES = 1 << _LANE_BITS
 _FAN = 8  # boundary.FAN
 _ROW = _LANES + 8  # rows 4 kB apart would look to the core as if they overlapped
@@ -32,6 +32,7 @@ _SCRATCH = range(8 * _ROW, 15 * _ROW, _ROW)
 _HEIGHT, _ALONG, _RISE, _RUN, _BEND, _ROOT, _REACH = _SCRATCH
 _ORBIT_X, _ORBIT_Y, _ORBIT_0 = _SCRATCH[:3]
 _TX, _TY, _OFFSET, _PLACE, _LEAD = _SCRATCH[:5]
+_PATH = _SCRATCH[0]
 _NOTHING, _BULK = -1.0, -2.0  # in place of a side
 _HAIR = 1e-4  # of the slack: the least height of a ray above a line
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # the step of SplitMix64's counter, taken once in each flight
@@ -43,8 +44,9 @@ _SET_BITS = np.array(
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 _entry = numba.njit(cache=True, **_OPTIONS)
-_compiled = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
-_inlined = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)
+_INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}  # called from kernels only
+_compiled = numba.njit(**_INNER)
+_inlined = numba.njit(forceinline=True, **_INNER)
 
 
 @_inlined
@@ -263,7 +265,7 @@ def _scatter(pool: Floats, streams: NDArray, count: int, curvature: float, mean_
             continue
         near = 0.5 * curvature / math.tan(turn) if abs(turn) > 1e-8 else 1 / path
         if near > pool[_NEAR + i]:
-            pool[_NEAR + i], pool[_SIDE + i] = near, _BULK
+            pool[_NEAR + i], pool[_SIDE + i], pool[_PATH + i] = near, _BULK, path
 
 
 @_compiled
@@ -309,7 +311,7 @@ def _reflect(pool: Floats, streams: NDArray, count: int, specularity: float) -> 
 
 
 @_compiled
-def _ended(pool: Floats, count: int, mouths: Floats, clock: float, lanes: NDArray) -> int:
+def _ended(pool: Floats, count: int, mouths: Floats, clock: float, lanes: NDArray) -> Any:
     """List, without a branch, the lanes whose ray is in a mouth, out of time or lost, with its exit in _LEAD."""
     for i in range(count):
         pool[_LEAD + i] = CAPPED if (pool[_DEADLINE + i] <= clock) | (pool[_SIDE + i] == _NOTHING) else CAPPED - 1
@@ -329,8 +331,8 @@ def _ended(pool: Floats, count: int, mouths: Floats, clock: float, lanes: NDArra
 
 @_inlined
 def _launch(pool: Floats, i: Any, mouth: Floats, share: float, sine: float, cosine: float) -> None:
-    along = share * mouth[len(mouth) - 1, 5]
     k, last = uint64(0), uint64(len(mouth) - 1)
+    along = share * mouth[last, 5]
     while k < last:
         middle = (k + last) >> uint64(1)
         k, last = (middle + uint64(1), last) if along > mouth[middle, 5] else (k, middle)
@@ -357,7 +359,7 @@ def trace(
     `walls` is a `Boundary`. A row of `launches` is a share of the way along `mouth`, and the sine and cosine of the
     angle from the normal. Ray r draws its random numbers from `key + r`. A ray is capped after `cap` flights, and once
     more than `patience` rays are, so are all that remain. If `record` has rows, flight f of ray r is written to row
-    `starts[r] + f` as x, y, direction x, y and nearness.
+    `starts[r] + f` as x, y, direction x, y, nearness, and its length if it ends in the bulk, perhaps turns later.
     """
     result = np.full(len(launches), CAPPED, np.int8), np.zeros(len(launches), np.int32)
     pool = np.zeros(_SCRATCH.stop + 8)  # with room to start on a cache line
@@ -406,6 +408,7 @@ def _trace(walls: Any, source: Any, physics: Any, limits: Any, log: Any, scratch
             flight = starts[int64(pool[_RAY + i])] + clock + cap - int64(pool[_DEADLINE + i])
             for column in range(5):
                 record[flight, column] = pool[column * _ROW + i]
+            record[flight, 5] = pool[_PATH + i] if pool[_SIDE + i] == _BULK else 0.0
         _move(pool, count, curvature)
         _fetch(pool, streams, count, walls.sides)
         _reflect(pool, streams, count, specularity)
@@ -423,7 +426,7 @@ def _trace(walls: Any, source: Any, physics: Any, limits: Any, log: Any, scratch
 def tally(exits: NDArray[np.int8], counts: NDArray[np.int64]) -> None:
     """Add each ray to the count of its lead, or to the last count if it was capped."""
     for lead in range(CAPPED, len(counts) - 1):
-        total = 0
+        total = int32(0)  # narrow, to fill more lanes
         for ray in range(len(exits)):
-            total += exits[ray] == lead
+            total = int32(total + (exits[ray] == int8(lead)))
         counts[lead] += total

@@ -2,6 +2,7 @@
 
 import concurrent.futures
 import dataclasses
+import math
 import warnings
 from typing import Any, Literal
 
@@ -81,7 +82,7 @@ def transmission(
     plan = table.plan(device, np.concatenate(wanted), exact=sum(len(window.energies) for window in windows) == 1)
     leads = len(device.leads)
     limits.check(
-        8 * leads**2 * (np.prod(axes.shape) + 2 * REPLICATES * len(plan.curvatures)),
+        8 * leads**2 * (math.prod(axes.shape) + 2 * REPLICATES * len(plan.curvatures)),
         limits.SOLVE_BYTES,
         "bytes of transmissions",
         "Use fewer points or leads, or split the sweep into several runs.",

@@ -57,7 +57,7 @@ def over_field(B: NDArray[np.float64], R: NDArray[np.float64]) -> xr.DataArray:
 
 
 def binned(trace: xr.DataArray, device: Device, step: float) -> Bins:
-    """Bins as wide as a table's nodes at `step`, and so narrow beside the model's features. A sparse trace gets more."""
+    """Bins as wide as a table's nodes at `step`, and so narrow beside the model's features, but at least 100."""
     B, R = trace.B.values, trace.values
     position = Nodes.of(device, step).position(graphene.curvature(B, device.fermi_energy)) * np.sign(device.density)
     _, place, rows = np.unique(np.round(position * max(100 / np.ptp(position), 1)), False, True, True)

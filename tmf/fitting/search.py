@@ -6,7 +6,6 @@ import itertools
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -32,7 +31,7 @@ from tmf.fitting.parameters import (
     Space,
 )
 from tmf.fitting.result import Fit
-from tmf.fitting.surrogate import Surrogate
+from tmf.fitting.surrogate import Surrogate, Tracer
 from tmf.geometry import Device
 from tmf.units import Quantity
 
@@ -96,8 +95,8 @@ def fit(
     if len(wide.B) < (least := len(space.fitted) + 4):
         raise TmfError(f"This fit needs at least {least} well separated fields, but the trace has {len(wide.B)}.")
 
-    running: dict[str, Any] = {"executor": executor, "workers": workers, "progress": progress, "checkpoint": checkpoint}
-    model = Surrogate.of(space, trace.B.values, kelvin, emission, **running)
+    running = {"executor": executor, "workers": workers, "progress": progress, "checkpoint": checkpoint}
+    model = Surrogate.of(space, Tracer(kelvin, emission, running), trace.B.values)
     with local.one_blas_thread():
         profile = _scan(model, wide)
         polished = [_polish(model, space, start, wide) for start in _minima(profile)]

@@ -71,52 +71,15 @@ class Table:
 
 
 @dataclass(frozen=True, eq=False)
-class Surrogate:
-    """A coarse table that spans the search, and perhaps a fine one that pins it at one specularity and opacity."""
+class Tracer:
+    """What all the tables of a fit share."""
 
-    space: Space
     temperature: float
     emission: Emission
     running: Mapping[str, Any]  # options of sweep.run
-    coarse: Table = dataclasses.field(default=None)  # type: ignore[arg-type]
-    fine: Table | None = None
 
-    @classmethod
-    def of(cls, space: Space, B: Floats, temperature: float, emission: Emission, **running: Any) -> "Surrogate":
-        """Trace the coarse table, for fields `B` anywhere in the space."""
-        blank = cls(space, temperature, emission, running)
-        knots = tuple(np.unique(np.linspace(space.low[index], space.high[index], 3)) for index in DISORDER)
-        rays = max(emission.rays // _COARSE_SHARE, REPLICATES)
-        return dataclasses.replace(blank, coarse=blank._table(space, B, knots, _COARSE_STEP, rays, "fit: search"))
-
-    def pinned(self, point: Point, near: Space, B: Floats) -> "Surrogate":
-        """Trace a fine table with the disorder of `point`, for fields `B` anywhere in the part `near` of the space."""
-        knots = tuple(point[[index]] for index in DISORDER)
-        return dataclasses.replace(
-            self, fine=self._table(near, B, knots, _FINE_STEP, self.emission.rays, "fit: refine")
-        )
-
-    def resistance(self, point: Point, B: Floats, disorder: Floats, sample: int = ALL_RAYS) -> Floats:
-        """The device's own R (disorder × B) at the density and the field offset of `point`."""
-        window = _window(self.space.density(point), self.temperature)
-        curvatures = graphene.curvature(B - point[FIELD_OFFSET], window.energies[:, None])
-        weights = window.weights[0] * graphene.wave_number(window.energies)
-        T = self.coarse.transmission(curvatures, weights, disorder, sample)
-        if self.fine:
-            pin = np.transpose(self.fine.knots)
-            T += self.fine.transmission(curvatures, weights, pin, sample)
-            T -= self.coarse.transmission(curvatures, weights, pin, sample)
-        device = self.space.device
-        pairs = ([list(device.leads).index(name) for name in pair] for pair in (device.current, device.voltage))
-        # Interpolation can undershoot a zero, and a negative T could make the voltages singular.
-        return buttiker.resistance(np.maximum(T, 0), *pairs)
-
-    def curve(self, point: Point, B: Floats, sample: int = ALL_RAYS) -> Floats:
-        """What the trace should read at `point`."""
-        R = self.resistance(point, B, point[None, DISORDER], sample)[0]
-        return point[AMPLITUDE] * R + point[RESISTANCE_OFFSET]
-
-    def _table(self, space: Space, B: Floats, knots: tuple[Floats, ...], step: float, rays: int, label: str) -> Table:
+    def table(self, space: Space, B: Floats, knots: tuple[Floats, ...], step: float, rays: int, label: str) -> Table:
+        """Trace the table that serves fields `B` anywhere in a space."""
         device, leads = space.device, len(space.device.leads)
         nodes = Nodes.of(device, step)
         numbers = _needed(nodes, space, B, self.temperature)
@@ -144,6 +107,49 @@ class Surrogate:
         if np.isnan(values).any():
             raise TmfError(f"The billiard failed: {sinkhorn.STALLED}.")
         return Table(nodes, int(numbers[0]), knots, values)
+
+
+@dataclass(frozen=True, eq=False)
+class Surrogate:
+    """A coarse table that spans the search, and perhaps a fine one that pins it at one specularity and opacity."""
+
+    space: Space
+    tracer: Tracer
+    coarse: Table
+    fine: Table | None = None
+
+    @classmethod
+    def of(cls, space: Space, tracer: Tracer, B: Floats) -> "Surrogate":
+        """Trace the coarse table, for fields `B` anywhere in the space."""
+        knots = tuple(np.unique(np.linspace(space.low[index], space.high[index], 3)) for index in DISORDER)
+        rays = max(tracer.emission.rays // _COARSE_SHARE, REPLICATES)
+        return cls(space, tracer, tracer.table(space, B, knots, _COARSE_STEP, rays, "fit: search"))
+
+    def pinned(self, point: Point, near: Space, B: Floats) -> "Surrogate":
+        """Trace a fine table with the disorder of `point`, for fields `B` anywhere in the part `near` of the space."""
+        knots = tuple(point[[index]] for index in DISORDER)
+        fine = self.tracer.table(near, B, knots, _FINE_STEP, self.tracer.emission.rays, "fit: refine")
+        return dataclasses.replace(self, fine=fine)
+
+    def resistance(self, point: Point, B: Floats, disorder: Floats, sample: int = ALL_RAYS) -> Floats:
+        """The device's own R (disorder × B) at the density and the field offset of `point`."""
+        window = _window(self.space.density(point), self.tracer.temperature)
+        curvatures = graphene.curvature(B - point[FIELD_OFFSET], window.energies[:, None])
+        weights = window.weights[0] * graphene.wave_number(window.energies)
+        T = self.coarse.transmission(curvatures, weights, disorder, sample)
+        if self.fine:
+            pin = np.transpose(self.fine.knots)
+            T += self.fine.transmission(curvatures, weights, pin, sample)
+            T -= self.coarse.transmission(curvatures, weights, pin, sample)
+        device = self.space.device
+        pairs = ([list(device.leads).index(name) for name in pair] for pair in (device.current, device.voltage))
+        # Interpolation can undershoot a zero, and a negative T could make the voltages singular.
+        return buttiker.resistance(np.maximum(T, 0), *pairs)
+
+    def curve(self, point: Point, B: Floats, sample: int = ALL_RAYS) -> Floats:
+        """What the trace should read at `point`."""
+        R = self.resistance(point, B, point[None, DISORDER], sample)[0]
+        return point[AMPLITUDE] * R + point[RESISTANCE_OFFSET]
 
 
 def _needed(nodes: Nodes, space: Space, B: Floats, temperature: float) -> NDArray[np.int64]:

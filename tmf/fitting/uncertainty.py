@@ -18,8 +18,8 @@ def noise_variance(residuals: NDArray[np.float64], parameters: int) -> float:
 
     Residuals that run together, from a slow lock-in or a model that misses, count as fewer independent ones.
     """
-    squares = residuals @ residuals
-    correlation = residuals[1:] @ residuals[:-1] / squares if squares else 0
+    squares = float(residuals @ residuals)
+    correlation = float(residuals[1:] @ residuals[:-1]) / squares if squares else 0
     significant = correlation > 2 / math.sqrt(len(residuals))
     repeats = min((1 + correlation) / (1 - correlation), len(residuals)) if significant else 1
     return squares / (len(residuals) - parameters) * repeats
@@ -48,7 +48,8 @@ def spread(model: Surrogate, point: Point, bins: Bins) -> Point:
     jacobian, wobble = slopes[ALL_RAYS], slopes[:ALL_RAYS] - slopes[:ALL_RAYS].mean(0)
     # Sampling noise gives the model slopes of its own, which must not pass for a constraint.
     information = jacobian @ jacobian.T - _JACKKNIFE * np.einsum("kin,kjn->ij", wobble, wobble)
-    strengths, directions = np.linalg.eigh(information)
+    real = np.diag(information) > 0.5
+    strengths, directions = np.linalg.eigh(information * np.outer(real, real))
     known = strengths > 1e-9
     response = directions[:, known] / strengths[known] @ directions[:, known].T @ jacobian
     variance = noise_variance(bins.weight * bins.R - curves[ALL_RAYS], len(shifts)) * (response**2).sum(1)

@@ -1,5 +1,7 @@
 """Where the carriers go: trajectories, and maps of the current density."""
 
+from typing import Any
+
 import matplotlib
 import numpy as np
 import shapely
@@ -36,7 +38,8 @@ def trajectories(
     panel = grid[0, 0]
     shapes.draw_device(panel, device, fill=False)
     palette = matplotlib.colormaps["tab10" if len(device.leads) <= 10 else "tab20"]
-    colours = {None: style.INK, **{name: palette(index % palette.N) for index, name in enumerate(device.leads)}}
+    colours: dict[str | None, Any] = {name: palette(index % palette.N) for index, name in enumerate(device.leads)}
+    colours[None] = style.INK
     lines = LineCollection([path.points for path in paths], colors=[colours[path.collector] for path in paths])
     lines.set(linewidth=0.7, alpha=min(max(6 / len(paths) ** 0.5, 0.05), 1))
     panel.add_collection(lines)
