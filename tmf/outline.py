@@ -51,6 +51,8 @@ def as_polygon(shape: Any, name: str, unit: float) -> shapely.Polygon:
     whole = parts[0] if len(parts) == 1 else shapely.union_all(parts)
     if whole.geom_type != "Polygon":
         raise TmfError(f"{name} is in {len(whole.geoms)} separate pieces, one of them at {place(whole.geoms[-1])}.")
+    if whole.area < 1e-3 * TOUCH * whole.length:
+        raise TmfError(f"{name} has no width: it is a line at {place(whole)}.")
     return whole
 
 
@@ -80,8 +82,8 @@ def trim(body: shapely.Polygon, leads: Mapping[str, shapely.Polygon]) -> shapely
                 "A lead must touch or overlap the body."
             )
         # With each other's vertices in place, edges that touch only to rounding become the same edge.
-        left = shapely.make_valid(shapely.snap(left, lead, TOUCH), method="structure", keep_collapsed=False)
-        left -= shapely.make_valid(shapely.snap(lead, left, TOUCH), method="structure", keep_collapsed=False)
+        left = _snapped(left, lead)
+        left -= _snapped(lead, left)
     pieces = [
         piece
         for piece in shapely.get_parts(left)
@@ -92,6 +94,11 @@ def trim(body: shapely.Polygon, leads: Mapping[str, shapely.Polygon]) -> shapely
     if len(pieces) > 1:
         raise TmfError(f"The leads cut the body into separate pieces, at {place(pieces[0])} and {place(pieces[1])}.")
     return shapely.orient_polygons(pieces[0])
+
+
+def _snapped(shape: Any, onto: Any) -> Any:
+    snapped = shapely.snap(shape, onto, TOUCH)
+    return snapped if snapped.is_valid else shapely.make_valid(snapped, method="structure", keep_collapsed=False)
 
 
 def label(body: shapely.Polygon, leads: Mapping[str, shapely.Polygon]) -> tuple[Ring, ...]:

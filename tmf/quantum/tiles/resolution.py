@@ -10,9 +10,7 @@ from tmf.quantum import honeycomb
 
 _SLOPE = 2 / math.sqrt(3)  # wave number over energy on the Dirac cone
 _LEAST_BAND = 1.06  # without a margin no wall would ever be out of range
-import os
-
-_AIRY = float(os.environ.get("AIRY", 0.75))
+_AIRY = 0.6  # the WKB exponent at the edge of the band, over the depth
 _PLAN_COST = 30  # solves that another plan must save, to pay for itself and for its check
 
 
@@ -27,7 +25,7 @@ class Resolution:
 
 def depth_for(tolerance: float) -> float:
     """The first depth to try. A Galerkin projection errs by the square of what it drops."""
-    return round(-math.log(tolerance) / 2 + 0.6, 1) if tolerance else math.inf
+    return round(-math.log(tolerance) / 2 + 0.1, 1) if tolerance else math.inf
 
 
 def band(energy: float, B: float, depth: float) -> float:

@@ -20,12 +20,6 @@ from tmf.quantum.tiles.survey import LEVELS_PER_OCTAVE, Keys
 
 SHORTEST = 10  # sites; a shorter stretch is never projected
 _CLEAR = 0.7  # a stretch this far from every wall, for its length, takes the basis of the open lattice
-import os
-
-_CLEAR = float(os.environ.get("CLEAR", 0.7))
-_SKIN = float(os.environ.get("SKIN", 0.25))
-_AIRY = float(os.environ.get("AIRY", 0.75))
-_BW = float(os.environ.get("BW", 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +79,9 @@ class Family:
         self.projects = math.isfinite(self.depth) and self.filling < 0.8
         # How fast a wall's part outside the band dies away across the line, and beyond the line's end.
         self.decay = (2 / 3 * math.sqrt(max(self.spread**2 - real**2, 0)), (self.spread - real) / 2)
+        # An error in the band is a jump at the end of a stretch, which costs more against a longer wavelength.
+        self.band_weight = 10 + 1.5 * (pitch / self.spread) ** 2
+        self.least_weight = max(math.exp(-2 * self.depth), 2e-15 * self.band_weight)  # or rounding would decide
         self._joined: dict[Any, Basis | None] = {}
 
     def _wave_numbers(self, energy: float) -> tuple[float, float]:
@@ -122,7 +119,7 @@ class Family:
         kernel = self._covariance(nodes, count, profile)
         gram = sum(half @ kernel @ half.T for half in (moments.real.copy(), moments.imag.copy())[: self.valleys])
         weights, vectors = np.linalg.eigh(gram)
-        inside = np.ascontiguousarray(vectors[:, weights * self.valleys > math.exp(-2 * self.depth)])
+        inside = np.ascontiguousarray(vectors[:, weights * self.valleys > self.least_weight])
         if not parts and inside.shape[1] > 0.85 * count:
             return None
         moments = inside.T @ moments
@@ -141,8 +138,8 @@ class Family:
     def _covariance(self, nodes: NDArray[np.float64], count: int, profile: Keys) -> NDArray[np.float64]:
         """The sum of f(x) f(y) over the envelopes: the band, and a pole at its edge for each point of the rim."""
         centres = profile[:, 0]
-        # Within a few atoms of a wall the lattice's tails are longer than the continuum's.
-        radii = np.maximum(2 ** (profile[:, 1] / LEVELS_PER_OCTAVE) - _SKIN * self.depth, 0.3) / self.pitch
+        # A wall's atoms are within a bond of the sites that they disturb.
+        radii = np.maximum(2 ** (profile[:, 1] / LEVELS_PER_OCTAVE) - 0.7, 0.3) / self.pitch
         poles = (centres[:, None] + radii[:, None] * np.exp(-1j * np.pi * (np.arange(11) + 0.5) / 11)).ravel()
         distance = abs(poles - np.clip(poles.real, 0, count - 1))
         buried = (radii - abs(poles[:, None] - centres)).max(axis=1)
@@ -150,7 +147,10 @@ class Family:
         keep = (buried < 0.1 * distance) & (weight > math.exp(-self.depth - 2))
         tails = np.exp(1j * self.spread * nodes)[:, None] / (nodes[:, None] - poles[keep])
         tails = (tails * (weight * np.sqrt(distance / np.pi))[keep]).view(float)
-        return _BW * self.spread / np.pi * np.sinc(self.spread / np.pi * (nodes[:, None] - nodes)) + tails @ tails.T
+        return (
+            self.band_weight * self.spread / np.pi * np.sinc(self.spread / np.pi * (nodes[:, None] - nodes))
+            + tails @ tails.T
+        )
 
 
 def _uncovered(count: int, parts: tuple[tuple[int, Basis], ...]) -> Keys:
