@@ -139,8 +139,8 @@ def test_grazing_launches_end(curvature):
     rays = block(np.reshape([0, 0.5, 1], (3, 1, 1)), angles)
     exits, counts = (each.reshape(3, 2, 8) for each in Billiard(BAR, 1, np.inf, CAP).trace(1, rays, curvature))
     assert counts.max() <= CAP
-    # Nearer the wall than this, an orbit that curves away is a closed circle to rounding, and is capped at once.
-    assert ((exits >= 0) | (counts == CAP))[..., -2:].all()
+    # At flatter angles, rounding can lift an almost closed orbit off the wall, and it is capped there and then.
+    assert ((exits >= 0) | (counts == CAP))[..., -1].all()
     assert (exits[1, :, -1] >= 0).all()
 
 

@@ -12,13 +12,13 @@ from tmf.classical.billiard import Billiard
 from tmf.fitting import data, uncertainty
 
 BAR = tmf.presets.focusing_bar()
-B = np.linspace(0.08, 0.32, 41)
+B = np.linspace(0.02, 0.34, 41)
 
 
 @functools.cache
 def clean(temperature=0, **options):
     result = tmf.classical.transmission(
-        BAR.replace(**options), B, channels="continuous", rays=8000, seed=99, temperature=temperature, workers=1
+        BAR.replace(**options), B, channels="continuous", rays=16_000, seed=99, temperature=temperature, workers=1
     )
     return result.resistance.values
 
@@ -28,7 +28,7 @@ def noise(size=B.size):
 
 
 def fit(device, trace, **options):
-    return tmf.fit(device, trace, **{"rays": 4000, "workers": 1, **options})
+    return tmf.fit(device, trace, **{"rays": 8000, "workers": 1, **options})
 
 
 def assert_covers(best, **truth):
@@ -39,7 +39,7 @@ def assert_covers(best, **truth):
 @pytest.mark.parametrize("start", [0.7, 1.3])
 def test_density_and_specularity_are_found_from_far_off(start):
     trace = B, clean(specularity=0.6) + noise()
-    best = fit(BAR.replace(density=start * BAR.density, specularity=start * 0.6), trace, rays=12_000)
+    best = fit(BAR.replace(density=start * BAR.density, specularity=start * 0.6), trace, rays=16_000)
     assert best.values["density"] == pytest.approx(BAR.density, rel=0.03)
     assert best.values["specularity"] == pytest.approx(0.6, abs=0.1)
     assert_covers(best, density=BAR.density, specularity=0.6)
@@ -65,7 +65,7 @@ def test_offsets_and_amplitude_are_found_for_holes_in_a_dense_unsorted_trace():
 def test_the_mean_free_path_is_found():
     best = fit(BAR, (B, clean(mean_free_path=4) + noise()), parameters="mean_free_path")
     assert_covers(best, mean_free_path=4)
-    assert best.errors["mean_free_path"] < 0.5
+    assert best.errors["mean_free_path"] < 0.4
     assert not best.unconstrained
 
 

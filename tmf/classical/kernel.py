@@ -43,6 +43,7 @@ _SET_BITS = np.array(
 ).ravel() << np.int32(_LANE_BITS)
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+_intrinsic: Any = intrinsic  # its stubs count the typing context among a caller's arguments
 _entry = numba.njit(cache=True, **_OPTIONS)
 _INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}  # called from kernels only
 _compiled = numba.njit(**_INNER)
@@ -64,7 +65,7 @@ def _two_uniforms(counter: Any) -> tuple[float, float]:
     return (int32(bits >> uint64(32)) + 0.5) * 2.0**-32 + 0.5, (int32(bits) + 0.5) * 2.0**-32 + 0.5
 
 
-@intrinsic
+@_intrinsic
 def _select(typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
     return float64(condition, float64, float64), lambda context, builder, signature, values: builder.select(*values)
 
@@ -72,7 +73,7 @@ def _select(typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
 @_inlined
 def _pick(condition: bool, chosen: float, otherwise: float) -> float:
     """A choice as a blend. A conditional, or a store without the added zero, compiles to slow masked moves."""
-    return _select(condition, chosen, otherwise) + 0.0  # type: ignore[call-arg]
+    return _select(condition, chosen, otherwise) + 0.0
 
 
 @_inlined
@@ -88,7 +89,7 @@ def _outward_root(pool: Floats, i: Any) -> tuple[float, float]:
     """The root of height σ² + 2 rise σ = bend at which a ray leaves the body, as a fraction free of cancellation."""
     height, rise, bend = pool[_HEIGHT + i], pool[_RISE + i], pool[_BEND + i]
     total = pool[_ROOT + i] + abs(rise)
-    return _select(rise > 0, bend, total), _select(rise > 0, total, height)  # type: ignore[call-arg]
+    return _select(rise > 0, bend, total), _select(rise > 0, total, height)
 
 
 @_compiled
@@ -120,7 +121,7 @@ def _find(pool: Floats, count: int, walls: Any, curvature: float) -> None:
     sides, half = walls.sides, 0.5 * curvature
     # On the hull a ray cannot pass a side's ends, or get behind it, without an earlier crossing. Each nearness is then
     # a fraction with a positive denominator, and fractions compare without the divider, which is the bottleneck.
-    for i in range(count):
+    for i in range(0 if walls.convex else count):
         pool[_NEAR + i], pool[_REACH + i], pool[_SIDE + i] = -1.0, 0.0, _NOTHING
     for k in range(walls.convex):
         tx, ty, offset, hair = sides[k, 2], sides[k, 3], sides[k, 5], _HAIR * walls.slack
@@ -130,7 +131,12 @@ def _find(pool: Floats, count: int, walls: Any, curvature: float) -> None:
             bend = -half * half * height - half * tx * ux - half * ty * uy
             pool[_HEIGHT + i], pool[_RISE + i], pool[_BEND + i] = height, rise, bend
             pool[_ROOT + i] = math.sqrt(rise * rise + bend * height)
-        for i in range(count):
+        for i in range(count if k == 0 else 0):  # no side to compare with yet, so only a miss (NaN) loses
+            above, below = _outward_root(pool, i)
+            hit = pool[_ROOT + i] >= 0
+            pool[_NEAR + i], pool[_REACH + i] = _select(hit, above, -1.0), _select(hit, below, 0.0)
+            pool[_SIDE + i] = _select(hit, 0.0, _NOTHING)
+        for i in range(count if k else 0):
             above, below = _outward_root(pool, i)
             best_above, best_below, side = pool[_NEAR + i], pool[_REACH + i], pool[_SIDE + i]
             nearer = above * best_below > best_above * below
@@ -168,7 +174,7 @@ def _bands(discs: Floats, curvature: float, slack: float, bands: Floats) -> None
             bands[group, 3, child] = 0.5 * (high - low) + 1e-14 * square
 
 
-@intrinsic
+@_intrinsic
 def _descend(typing: Any, bands: Any, group: Any, orbit: Any, set_bits: Any, pairs: Any, at: Any, first: Any) -> Any:
     """Test an orbit against a group's eight discs at once, and store a pair at `pairs[at:]` for each that it touches.
 
@@ -228,7 +234,7 @@ def _candidates(pool: Floats, count: int, bands: Floats, levels: NDArray, curvat
             group, i = parents[j] >> _LANE_BITS, parents[j] & _LANES - 1
             orbit = pool[_ORBIT_X + i], pool[_ORBIT_Y + i], pool[_ORBIT_0 + i]
             first = group * _FAN << _LANE_BITS | i
-            found += _descend(bands, top + group, orbit, _SET_BITS, children, found, first)  # type: ignore[call-arg]
+            found += _descend(bands, top + group, orbit, _SET_BITS, children, found, first)
         total = found
     return total
 
@@ -330,15 +336,32 @@ def _ended(pool: Floats, count: int, mouths: Floats, clock: float, lanes: NDArra
 
 
 @_inlined
-def _launch(pool: Floats, i: Any, mouth: Floats, share: float, sine: float, cosine: float) -> None:
+def _edge(mouth: Floats, along: float) -> tuple[float, ...]:
+    """The edge that lies `along` a mouth: the point on its line where that length would be 0, and its tangent."""
     k, last = uint64(0), uint64(len(mouth) - 1)
-    along = share * mouth[last, 5]
     while k < last:
         middle = (k + last) >> uint64(1)
         k, last = (middle + uint64(1), last) if along > mouth[middle, 5] else (k, middle)
-    along, tx, ty = along - mouth[k, 4], mouth[k, 2], mouth[k, 3]
-    pool[_X + i], pool[_Y + i] = mouth[k, 0] + along * tx, mouth[k, 1] + along * ty
-    pool[_UX + i], pool[_UY + i] = sine * tx - cosine * ty, sine * ty + cosine * tx
+    tx, ty = mouth[k, 2], mouth[k, 3]
+    return mouth[k, 0] - mouth[k, 4] * tx, mouth[k, 1] - mouth[k, 4] * ty, tx, ty
+
+
+@_compiled
+def _launch(
+    pool: Floats, streams: NDArray, lanes: NDArray, source: Any, first: int, stop: int, deadline: float
+) -> None:
+    """Start the rays from `first` up to `stop` in the free `lanes`."""
+    mouth, launches, key = source
+    width, bent, straight = mouth[len(mouth) - 1, 5], len(mouth) > 1, _edge(mouth, 0.0)
+    number, stream = float(first), uint64(key + first) * _STRIDE
+    for j in range(stop - first):
+        i, ray = lanes[j] & _LANES - 1, uint64(first + j)
+        along, sine, cosine = width * launches[ray, 0], launches[ray, 1], launches[ray, 2]
+        x, y, tx, ty = _edge(mouth, along) if bent else straight
+        pool[_X + i], pool[_Y + i] = x + along * tx, y + along * ty
+        pool[_UX + i], pool[_UY + i] = sine * tx - cosine * ty, sine * ty + cosine * tx
+        pool[_RAY + i], pool[_DEADLINE + i], streams[i] = number, deadline, stream
+        number, stream = number + 1, stream + _STRIDE
 
 
 def trace(
@@ -373,22 +396,18 @@ def trace(
 
 @_entry
 def _trace(walls: Any, source: Any, physics: Any, limits: Any, log: Any, scratch: Any, result: Any) -> None:
-    mouth, launches, key = source
     curvature, specularity, mean_free_path = physics
     cap, patience = limits
     starts, record = log
     pool, streams, ended, bands, pairs = scratch
     exits, flights = result
     _bands(walls.discs, curvature, walls.slack, bands)
-    rays = len(launches)
+    rays = len(exits)
     count = free = min(rays, _LANES)
     launched = clock = capped = 0
     while capped <= patience:
         refilled = min(free, rays - launched)
-        for j in range(refilled):
-            i, ray = ended[j] & _LANES - 1, uint64(launched + j)
-            _launch(pool, i, mouth, launches[ray, 0], launches[ray, 1], launches[ray, 2])
-            pool[_RAY + i], pool[_DEADLINE + i], streams[i] = launched + j, clock + cap, (uint64(key) + ray) * _STRIDE
+        _launch(pool, streams, ended, source, launched, launched + refilled, float(clock + cap))
         launched += refilled
         for j in range(free - 1, refilled - 1, -1):  # no rays are left to launch, so close the gaps
             count -= 1

@@ -37,7 +37,11 @@ def fit(best: Fit, *, quantum: xr.Dataset | None = None) -> Figure:
         curve, colour = unsorted.sortby("B"), style.COLOURS[model]
         label = "classical, fitted" if model == "classical" else model
         top.plot(curve.B, curve, color=colour, linestyle=style.DASHES[model], label=label)
-        bottom.plot(B, R - np.interp(B, curve.B, curve, np.nan, np.nan), color=colour, **dots)
+        # At the fields of the sparser of the two, since straight lines between its points would miss the peaks.
+        fields = B if curve.size >= len(B) else curve.B.values
+        data, model_R = (np.interp(fields, each.B, each, np.nan, np.nan) for each in (best.trace.sortby("B"), curve))
+        residuals = best.residuals.values if model == "classical" else data - model_R
+        bottom.plot(fields, residuals, color=colour, **dots)
     remarks = [
         f"{name.replace('_', ' ')} {'not constrained' if name in best.unconstrained else best.summary(name)}"
         for name in best.values
