@@ -27,8 +27,9 @@ def _routine(module: str, name: str, arguments: int) -> Any:
 
 
 _dgemm = _routine("blas", "dgemm", 13)
-_zgetrf = _routine("lapack", "zgetrf", 6)
-_zgetri = _routine("lapack", "zgetri", 7)
+_dtrsm = _routine("blas", "dtrsm", 11)
+_zhetrf = _routine("lapack", "zhetrf", 8)
+_ONE = 0x3FF0000000000000  # the bits of 1.0
 
 
 @numba.njit(cache=True, inline="always")
@@ -48,8 +49,7 @@ def _product(
         return
     cells[0], cells[1] = ord("N"), ord("T") if mode else ord("N")
     cells[2], cells[3], cells[4], cells[5], cells[6], cells[7] = shape[1], shape[0], shape[2], b[1], a[1], c[1]
-    cells[8] = 0x3FF0000000000000  # 1.0
-    cells[9] = cells[8] if mode == 2 else 0
+    cells[8], cells[9] = _ONE, _ONE if mode == 2 else 0
     p = _at(cells, 0)
     _dgemm(p, p + 8, p + 16, p + 24, p + 32, p + 64, b[0], p + 40, a[0], p + 48, p + 72, c[0], p + 56)
 
@@ -131,43 +131,91 @@ def _add_link(
 
 
 @numba.njit(cache=True, nogil=True)
+def _factor(front: Numbers, inner: int, square: float, pivot: Numbers, cells: Indices) -> tuple[Indices, Numbers]:
+    """Factor the inner block less E² as L D Lᴴ, for its unknowns in a new order. The order is empty if it is singular.
+
+    L is left at the start of `pivot`, as the real matrix that acts on the rows U₀, V₀, U₁, V₁, … of U − iV. D has
+    blocks of one or two rows, and each row here holds its diagonal entry and the complex entry below that.
+    """
+    columns = pivot[4 * inner * inner : 6 * inner * inner].reshape(inner, inner, 2)
+    for j in range(inner):
+        for i in range(j, inner):
+            columns[j, i, 0], columns[j, i, 1] = (front[i, j] + front[j, i]) / 2, (front[i, j] - front[j, i]) / 2
+        columns[j, j, 0] -= square
+    p = _at(cells, 0)
+    cells[0], cells[1], cells[2], cells[3] = ord("L"), inner, 0, inner * min(inner, 32)
+    _zhetrf(p, p + 8, _at(columns, 0), p + 8, _at(cells, 16), _at(pivot, 0), p + 24, p + 16)
+    order, D = np.arange(0 if cells[2] else inner), np.zeros((inner, 3))
+    swaps, k = cells[16:].view(np.int32), 0
+    while k < len(order):
+        # LAPACK leaves each swap out of the columns before it, and marks a block of two by a negative entry.
+        last, other = k + (swaps[k] < 0), abs(swaps[k]) - 1
+        order[last], order[other] = order[other], order[last]
+        for j in range(k if last != other else 0):
+            for part in range(2):
+                columns[j, last, part], columns[j, other, part] = columns[j, other, part], columns[j, last, part]
+        D[k, 0], D[last, 0] = columns[k, k, 0], columns[last, last, 0]
+        if last > k:
+            D[k, 1], D[k, 2] = columns[k, last, 0], columns[k, last, 1]
+            columns[k, last, 0] = columns[k, last, 1] = 0
+        k = last + 1
+    L = pivot[: 4 * inner * inner].reshape(2 * inner, 2 * inner)
+    for i in range(inner):
+        for j in range(i):
+            L[2 * i, 2 * j] = L[2 * i + 1, 2 * j + 1] = columns[j, i, 0]
+            L[2 * i, 2 * j + 1], L[2 * i + 1, 2 * j] = columns[j, i, 1], -columns[j, i, 1]
+        L[2 * i + 1, 2 * i] = 0
+    return order, D
+
+
+@numba.njit(cache=True, nogil=True, fastmath={"contract"})
+def _divide(D: Numbers, X: Numbers, Y: Numbers) -> None:
+    """Rows Y such that Xᵀ Y is −Zᴴ D⁻¹ Z, packed, where X holds the rows of U − iV = (1 − i) Z."""
+    k = 0
+    while k < len(X):
+        first, real, imaginary = D[k // 2, 0], D[k // 2, 1], D[k // 2, 2]
+        if real == 0 and imaginary == 0:
+            scale = 0.5 / first
+            for j in range(X.shape[1]):
+                Y[k, j], Y[k + 1, j] = scale * (X[k + 1, j] - X[k, j]), -scale * (X[k + 1, j] + X[k, j])
+            k += 2
+            continue
+        second = D[k // 2 + 1, 0]
+        scale = 0.5 / (first * second - real * real - imaginary * imaginary)
+        for row, other, diagonal, off in (k, k + 2, second, -imaginary), (k + 2, k, first, imaginary):
+            for j in range(X.shape[1]):
+                U = diagonal * X[row, j] - real * X[other, j] - off * X[other + 1, j]
+                V = diagonal * X[row + 1, j] - real * X[other + 1, j] + off * X[other, j]
+                Y[row, j], Y[row + 1, j] = scale * (V - U), -scale * (V + U)
+        k += 4
+
+
+@numba.njit(cache=True, nogil=True)
 def _eliminate(
     front: Numbers, inner: int, square: float, result: Numbers, work: Numbers, pivot: Numbers, cells: Indices
 ) -> bool:
     """The Schur complement of the first `inner` unknowns, after taking E² from their diagonal. False if singular."""
-    size, kept = len(front), len(result)
+    kept = len(result)
     for row in range(kept):
         _copy(result[row], front[inner + row, inner:])
     if inner == 0 or kept == 0:
         return True
-    block = pivot[: 2 * inner * inner].reshape(inner, inner, 2)
-    for i in range(inner):
-        for j in range(inner):
-            block[i, j, 0], block[i, j, 1] = (front[i, j] + front[j, i]) / 2, (front[i, j] - front[j, i]) / 2
-        block[i, i, 0] -= square
-    p, swaps, scratch = _at(cells, 0), _at(cells, 16), _at(pivot, 2 * inner * inner)
-    cells[0], cells[1], cells[2] = inner, 0, inner * min(inner, 32)
-    _zgetrf(p, p, _at(block, 0), p, swaps, p + 8)
-    if cells[1]:
+    order, D = _factor(front, inner, square, pivot, cells)
+    if not len(order):
         return False
-    _zgetri(p, _at(block, 0), p, swaps, scratch, p + 16, p + 8)
-    # With U the packed rows of the inner unknowns and V their packed columns, the update is [U; V]ᵀ G [U; V].
-    G = pivot[2 * inner * inner : 6 * inner * inner].reshape(2 * inner, 2 * inner)
+    # The packed rows U of the inner unknowns and their packed columns V make up the complex coupling Z.
+    X, Y = work[1, : 2 * inner * kept].reshape(2 * inner, kept), work[2, : 2 * inner * kept].reshape(2 * inner, kept)
     for i in range(inner):
-        for j in range(inner):
-            real, imaginary = block[i, j, 0] + block[j, i, 0], block[i, j, 1] - block[j, i, 1]
-            G[i, j] = G[inner + i, inner + j] = -(real + imaginary) / 4
-            G[i, inner + j], G[inner + i, j] = (real - imaginary) / 4, (imaginary - real) / 4
-    coupling = work[: 2 * inner * kept].reshape(2 * inner, kept)
-    for i in range(inner):
-        _copy(coupling[i], front[i, inner:])
+        _copy(X[2 * i], front[order[i], inner:])
     for low in range(0, kept, _STRIP):
         for i in range(inner):
             for j in range(low, min(low + _STRIP, kept)):
-                coupling[inner + i, j] = front[inner + j, i]
-    rows, solved = (_at(coupling, 0), kept), (_at(front, 0), kept)
-    _product(cells, (2 * inner, kept, 2 * inner), (_at(G, 0), 2 * inner), rows, solved, 0)
-    _product(cells, (kept, kept, 2 * inner), rows, solved, (_at(result, 0), kept), 2)
+                X[2 * i + 1, j] = front[inner + j, order[i]]
+    p = _at(cells, 0)
+    cells[0], cells[1], cells[2], cells[3], cells[4], cells[5] = ord("R"), ord("U"), ord("N"), kept, 2 * inner, _ONE
+    _dtrsm(p, p + 8, p + 16, p + 8, p + 24, p + 32, p + 40, _at(pivot, 0), p + 32, _at(X, 0), p + 24)
+    _divide(D, X, Y)
+    _product(cells, (kept, kept, 2 * inner), (_at(X, 0), kept), (_at(Y, 0), kept), (_at(result, 0), kept), 2)
     return True
 
 
@@ -205,7 +253,7 @@ def run(
             _add_link(front, gathered, indices[into : into + width], own, numbers, leads, work, cells)
         kept = size - inner
         result = store[home : home + kept * kept].reshape(kept, kept)
-        if not _eliminate(front, inner, square, result, work[1], pivot, cells):
+        if not _eliminate(front, inner, square, result, work, pivot, cells):
             return math.inf
         for i in range(kept):
             growth = max(growth, abs(result[i, i])) if math.isfinite(result[i, i]) else math.inf

@@ -93,7 +93,7 @@ class Program:
     def bytes(self) -> int:
         """The memory of the tables and of one solve."""
         tables = self.indices.size + self.numbers.size + self.lead_size
-        return 8 * (tables + self.store_size + 3 * self.widest**2 + 8 * self.deepest**2)
+        return 8 * (tables + self.store_size + 3 * self.widest**2 + 6 * self.deepest**2)
 
 
 class _Pool:
@@ -131,7 +131,7 @@ def assemble(steps: list[Step], ports: tuple[Port, ...]) -> Program:
     step_table, link_table, block_table, flops = [], [], [], []
     for step, home in zip(steps, homes, strict=True):
         inner, kept = step.inner, step.size - step.inner
-        count = 8 * inner**3 + 8 * inner**2 * kept + 4 * inner * kept**2
+        count = 4 / 3 * inner**3 + 4 * inner**2 * kept + 4 * inner * kept**2
         leaf = (0, 0, 0)
         if step.rows is not None and step.flux is not None:
             leaf = (len(step.rows), indices.add(step.rows), numbers.add(step.flux))
