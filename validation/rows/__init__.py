@@ -1,0 +1,15 @@
+"""One script for each row. Its docstring is the row's title and notes, and ``run(runs)`` gives its `Findings`."""
+
+from importlib import import_module
+
+_NAMES = (
+    "peaks",
+    *(f"fig{number:02}" for number in range(2, 13)),
+    "scaling",
+    "textbook",
+    "drude",
+    "diffuse",
+    "specularity",
+    "maps",
+)
+ROWS = {name: import_module(f"{__name__}.{name}") for name in _NAMES}

@@ -1,0 +1,40 @@
+"""Sweeps of either model that save as they go. Rows that ask for the same sweep share its file."""
+
+import hashlib
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+import tmf
+from tmf import geometry
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Where the checkpoints are kept, and whether the rows take their quick form."""
+
+    folder: Path
+    quick: bool = False
+
+    def quantum(self, device: tmf.Device, B: Any, **options: Any) -> xr.Dataset:
+        """`tmf.quantum.transmission`, resumed."""
+        return tmf.quantum.transmission(device, B, checkpoint=self._file("quantum", device, options), **options)
+
+    def classical(self, device: tmf.Device, B: Any, **options: Any) -> xr.Dataset:
+        """`tmf.classical.transmission`, resumed. The quick form launches a tenth of the default rays."""
+        if self.quick and "grid" not in options:
+            options.setdefault("rays", 20_000)
+        return tmf.classical.transmission(device, B, checkpoint=self._file("classical", device, options), **options)
+
+    def forget(self) -> None:
+        """Delete the checkpoints."""
+        for file in self.folder.glob("*.checkpoint"):
+            file.unlink()
+
+    def _file(self, model: str, device: tmf.Device, options: dict[str, Any]) -> Path:
+        identity = repr((version("tmf"), geometry.to_json(device), sorted(options.items())))
+        self.folder.mkdir(parents=True, exist_ok=True)
+        return self.folder / f"{model}-{hashlib.sha256(identity.encode()).hexdigest()[:12]}.checkpoint"
