@@ -52,15 +52,16 @@ def measure() -> dict[str, float]:
     our_setups = ours(lambda: Planned.of(bar, scale=SCALE), 3)
     system, their_setup = timed(kwant_setup)
     our_setups += ours(lambda: Planned.of(bar, scale=SCALE), 3)
-    our_fields, their_fields = ours(planned.solve, 10), []
+    our_fields, their_fields = ours(planned.solve, 40), []
     for _ in range(2):
         S, seconds = timed(kwant_field)
         their_fields.append(seconds)
-        our_fields += ours(planned.solve, 10)
+        our_fields += ours(planned.solve, 40)
     gap = abs(planned.solve()[:3, :3] - np.array([[S.transmission(i, j) for j in leads] for i in leads])).max()
     if not gap < 1e-6:
         raise AssertionError(f"The engines differ by {gap:.1e} in T.")
-    their_field, our_field, our_setup = min(their_fields), statistics.median(our_fields), statistics.median(our_setups)
+    # One long solve averages over the machine's slow spells, so the short ones are averaged too.
+    their_field, our_field, our_setup = map(statistics.mean, (their_fields, our_fields, our_setups))
     return {
         "one more field, Kwant over tiles": their_field / our_field,
         "set-up, Kwant over tiles": their_setup / our_setup,

@@ -11,11 +11,13 @@ from tmf.quantum.tiles.engine import load_kernels
 def slanted_with_hole() -> tmf.Device:
     """The paper's bar with two slanted stretches of its bottom edge and a four-sided hole."""
     hole = [(1.7, 0.8), (2.2, 0.9), (2.1, 1.25), (1.75, 1.2)]
-    return tmf.presets.focusing_bar().replace(body=Polygon([(0, 0), (1.3, 0), (2.9, 0.37), (4, 0), (4, 2), (0, 2)], [hole]))
+    return tmf.presets.focusing_bar().replace(
+        body=Polygon([(0, 0), (1.3, 0), (2.9, 0.37), (4, 0), (4, 2), (0, 2)], [hole])
+    )
 
 
 def edge_near_cut() -> tmf.Device:
-    """The paper's bar with a slot 2 µm long, whose lower edge is six chains from the natural first cut along the bar."""
+    """The paper's bar with a slot 2 µm long, whose lower edge is six chains from a natural cut along the bar."""
     return tmf.presets.focusing_bar().replace(body=box(0, 0, 4, 2) - box(1, (4096 + 6) * 1.5 * graphene.A0, 3, 1.1))
 
 

@@ -1,8 +1,7 @@
 """Time and memory against size, at s = 1 and 1e12 cm⁻², beside what `tmf info` predicts. Each bar gets a process."""
 
 import multiprocessing
-import resource
-import sys
+import re
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -28,14 +27,18 @@ def bar(width: float) -> tuple[tmf.Device, float]:
     return device, 0.22 / size
 
 
+def _peak() -> float:
+    """This process's peak memory in GB, on Linux. getrusage would give its parent's, if that was higher."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e9
+
+
 def _one(width: float) -> dict[str, float]:
     device, B = bar(width)
     with workers.one_blas_thread():
         load_kernels()
         planned, setup = timed(lambda: Planned.of(device, B))
         solves = [timed(planned.solve) for _ in range(3 if width < 5 else 1)]
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        figures = {"field (s)": float(np.median([seconds for _, seconds in solves])), "memory (GB)": peak / 1e9}
+        figures = {"field (s)": float(np.median([seconds for _, seconds in solves])), "memory (GB)": _peak()}
         figures |= {"set-up (s)": setup, "Gflop": planned.engine.program.flops.sum() / 1e9}
         del planned
         estimate, coarse = tmf.quantum.estimate(device, B), request(device, B).cost
@@ -44,6 +47,7 @@ def _one(width: float) -> dict[str, float]:
         figures |= {"memory from the outline alone (GB)": coarse.bytes / 1e9}
         if width <= _CHECKED:
             figures["error in T"] = abs(Planned.of(device, B, richer=2).solve() - solves[0][0]).max()
+            figures["memory with the richer basis (GB)"] = _peak()
     return figures
 
 

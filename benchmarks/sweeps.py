@@ -32,4 +32,7 @@ def measure() -> dict[str, float]:
         run()
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    return figures | {"ten times the fields: time": seconds[1] / seconds[0], "ten times the fields: memory": peaks[1] / peaks[0]}
+    return figures | {
+        "ten times the fields: time": seconds[1] / seconds[0],
+        "ten times the fields: memory": peaks[1] / peaks[0],
+    }

@@ -1,4 +1,9 @@
+import os
+
 import pytest
+
+# The tests run in two processes already.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(scope="module")

@@ -110,7 +110,7 @@ def factor(given: str, unit: str, name: str) -> float:
 
 def ratio(value: Any, name: str, low: float, high: float = math.inf) -> float:
     """A finite number without a unit, from `low` to `high`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= value <= min(high, 1e300):
+    if not _is_number(value) or not low <= value <= min(high, 1e300):
         accepted = f"from {low:g} to {high:g}" if high < math.inf else f"of at least {low:g}"
         raise TmfError(f"{name} must be a number {accepted}, not {value!r}.")
     return float(value)
@@ -118,6 +118,10 @@ def ratio(value: Any, name: str, low: float, high: float = math.inf) -> float:
 
 def count(value: Any, name: str, low: int = 1) -> int:
     """A whole number of at least `low`. 2e5 is accepted for 200000."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= value < 2**63 or value % 1:
+    if not _is_number(value) or not low <= value < 2**63 or value % 1:
         raise TmfError(f"{name} must be a whole number of at least {low}, not {value!r}.")
-    return math.floor(value)
+    return int(value)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)

@@ -54,7 +54,7 @@ class Budget:
         if math.isfinite(self.depth):
             band = resolution.band(min(self.energy * scale / graphene.T0, 1), self.B * scale**2, self.depth)
             unknowns = min(sites, 0.75 * band * sites + 25 * self.depth)
-        return Cost(atoms, 5 * unknowns**3, INTERPRETER_BYTES + 50 * unknowns**2 + 200 * sites * math.sqrt(unknowns))
+        return Cost(atoms, 5 * unknowns**3, INTERPRETER_BYTES + 32 * unknowns**2 + 200 * sites * math.sqrt(unknowns))
 
     def fits(self, scale: float) -> bool:
         """Whether a lattice is within the stated limits."""

@@ -1,7 +1,7 @@
 """The reference engine: the same lattice as a Kwant system, with Kwant's own lead modes and solver."""
 
 import cmath
-import functools
+import math
 import threading
 import warnings
 from typing import Any
@@ -108,17 +108,19 @@ class KwantEngine:
     def __init__(self, lattice: Lattice, scale: float) -> None:
         self.lattice = lattice
         self.system = builder(lattice, scale).finalized()
-        self.with_modes = functools.lru_cache(maxsize=1)(self._with_modes)
+        self._last: tuple[float, Any] = math.nan, None
 
     def _with_modes(self, energy: float) -> Any:
-        return self.system.precalculate(energy / 1000, params={"B": 0})
+        if self._last[0] != energy:
+            self._last = energy, self.system.precalculate(energy / 1000, params={"B": 0})
+        return self._last[1]
 
     def transmission(self, energy: float, B: float) -> NDArray[np.float64]:
         """T_ij at an energy in meV on this lattice, and at the real sample's field B."""
         leads = list(self.lattice.attached)
         T = np.zeros((len(self.lattice.ribbons),) * 2)
         with _SOLVER:
-            system = self.with_modes(energy)
+            system = self._with_modes(energy)
             if any(len(lead.modes()[0].momenta) for lead in system.leads):
                 S = require_kwant().smatrix(system, energy / 1000, params={"B": B}, check_hermiticity=False)
                 T[np.ix_(leads, leads)] = [[S.transmission(i, j) for j in S.in_leads] for i in S.out_leads]
@@ -127,5 +129,5 @@ class KwantEngine:
     def wave_functions(self, energy: float, B: float, lead: int) -> NDArray[np.complex128]:
         """The scattering states that come from a lead, one to a row, each carrying unit current."""
         with _SOLVER:
-            states = require_kwant().wave_function(self.with_modes(energy), energy / 1000, params={"B": B})
+            states = require_kwant().wave_function(self._with_modes(energy), energy / 1000, params={"B": B})
             return np.asarray(states(list(self.lattice.attached).index(lead)))

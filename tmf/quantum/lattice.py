@@ -51,13 +51,15 @@ def build(device: Device, scale: float, roughness: Roughness | None = None, seed
         atoms -= ribbon.slab(0, 2 * honeycomb.pitch(ribbon.direction), margin=1)
     held = _held(placed)
     atoms = _pruned(atoms, held)
-    for name, ribbon in zip(device.leads, placed, strict=True):
-        if ribbon and not (atoms.holds(ribbon.crossings[0]) & (_count(held, ribbon.crossings[0]) == 1)).all():
+    lattice = Lattice(atoms, placed, frame)
+    for index, ribbon in lattice.attached.items():
+        name = list(device.leads)[index]
+        if not (atoms.holds(ribbon.crossings[0]) & (_count(held, ribbon.crossings[0]) == 1)).all():
             raise TmfError(
                 f"The quantum model cannot attach lead {name!r} at s = {scale:.4g}: its ribbon of {ribbon.rows} rows "
                 "runs into another lead, or meets too few atoms. Part the leads, widen this one or lower the scale."
             )
-    return Lattice(atoms, placed, frame)
+    return lattice
 
 
 def _parted(placed: list[Ribbon | None]) -> list[Ribbon | None]:

@@ -87,7 +87,7 @@ def transmission(
     asked.warn()
     schedule = Schedule.of(asked, seed if roughness else 0)
     recipe = schedule.job.recipe
-    options = {"engine": engine, "scale": asked.scale, "tolerance": asked.tolerance}
+    options: dict[str, Any] = {"engine": engine, "scale": asked.scale, "tolerance": asked.tolerance}
     options |= {"roughness": roughness and dataclasses.asdict(roughness), "seed": recipe.seed}
     if workers is None and schedule.solves * max(asked.cost.flops, _LEAST_SOLVE) < _WORTH_WORKERS:
         workers = 1
@@ -128,7 +128,7 @@ def _dataset(
         for energies, window in zip(asked.energies, asked.windows, strict=True):
             T = np.full((len(energies), len(fields), leads, leads), math.nan)
             status = np.empty(T.shape[:2], object)
-            solved = solved_pair(asked.engine, energies, fields)
+            solved = [values.tolist() for values in solved_pair(asked.engine, energies, fields)]
             for row, column in np.ndindex(status.shape):
                 values, status[row, column] = outcomes[sample, solved[0][row], solved[1][column]]
                 if values is not None:

@@ -106,7 +106,8 @@ def place(device: Device, scale: float) -> tuple[Frame, list[Ribbon | None], lis
     found = attachable(device)
     rows = [scaled_rows(mouth, scale) for mouth in found]
     order = sorted(range(len(found)), key=lambda index: -rows[index])
-    frame = _anchor(device, scale, [found[index] for index in order], rows[order[0]])
+    drawn = _straightened(device, found)
+    frame = _anchor(_polygon(drawn), device.crystal_angle, scale, [found[index] for index in order], rows[order[0]])
     ends = [frame.to_lattice(mouth.runs[0][[0, -1]]) for mouth in found]
     lines = _Lines()
     # Every ribbon's edges are settled before any mouth line, since a mouth may lie on another ribbon's edge.
@@ -118,7 +119,7 @@ def place(device: Device, scale: float) -> tuple[Frame, list[Ribbon | None], lis
         line = lines.add(direction, depths.max(), honeycomb.nearest_gap(direction, depths.max()))
         slant = math.ceil(round(np.ptp(depths) / honeycomb.pitch(direction), 2))
         ribbons[i] = Ribbon(direction, line, side, rows[i], (2 + slant) * honeycomb.pitch(direction))
-    rings = [Ring(lines.snap(frame.to_lattice(ring.points)), ring.lead) for ring in _straightened(device, found)]
+    rings = [Ring(lines.snap(frame.to_lattice(ring.points)), ring.lead) for ring in drawn]
     return frame, ribbons, rings
 
 
@@ -129,10 +130,7 @@ def _straightened(device: Device, found: list[Mouth]) -> list[Ring]:
         corner = (ring.lead == outline.WALL) | (ring.lead != np.roll(ring.lead, 1))
         rings.append(Ring(ring.points[corner], ring.lead[corner]))
     bent = [mouth.name for mouth in found if not mouth.straight]
-    if bent and not (
-        all(len(ring.points) > 2 for ring in rings)
-        and shapely.Polygon(rings[0].points, [ring.points for ring in rings[1:]]).is_valid
-    ):
+    if bent and not (all(len(ring.points) > 2 for ring in rings) and _polygon(rings).is_valid):
         raise TmfError(
             f"The quantum model cannot attach lead {' or '.join(map(repr, bent))}: the line between the ends of its "
             "bent mouth crosses the outline. Give it a straight mouth, or use the classical model alone."
@@ -140,17 +138,21 @@ def _straightened(device: Device, found: list[Mouth]) -> list[Ring]:
     return rings
 
 
-def _anchor(device: Device, scale: float, by_width: list[Mouth], rows: int) -> Frame:
+def _polygon(rings: list[Ring]) -> shapely.Polygon:
+    return shapely.Polygon(rings[0].points, [ring.points for ring in rings[1:]])
+
+
+def _anchor(body: shapely.Polygon, angle: float, scale: float, by_width: list[Mouth], rows: int) -> Frame:
     """Put a hexagon's centre level with the body's centroid, on the middle of the widest ribbon or half a row off.
 
     A moved, turned or mirrored device then has the same atoms, and a symmetric one has symmetric atoms where it can.
     """
-    cos, sin = math.cos(math.radians(device.crystal_angle)), math.sin(math.radians(device.crystal_angle))
+    cos, sin = math.cos(math.radians(angle)), math.sin(math.radians(angle))
     axes = graphene.A * scale * np.array([[cos, sin], [-sin, cos]])
-    centred = Frame(np.array(device.body.centroid.coords[0]), axes)
+    centred = Frame(np.array(body.centroid.coords[0]), axes)
     direction = by_width[0].direction + 3
     ends = centred.to_lattice(np.array([mouth.runs[0][[0, -1]] for mouth in by_width]))
-    middle, *others = [*ends.mean(axis=1) @ honeycomb.axis(direction), 0.0]
+    middle, *others = np.append(ends.mean(axis=1) @ honeycomb.axis(direction), 0).tolist()
     # The device's own shape picks the side, so that its mirror image picks the other.
     side = next((math.copysign(1, other - middle) for other in others if abs(other - middle) > _SAME_LINE), 1)
     half_row = side * honeycomb.pitch(direction) / 2 * ((rows + direction + 1) % 2)

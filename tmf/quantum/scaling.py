@@ -66,8 +66,9 @@ class Scaling:
         if self.scaled_energy(energy) >= graphene.T0:
             count = graphene.open_channels(self.edge, self.rows, energy)
             raise TmfError(
-                f"At s = {self.scale:.4g}, lead {self.lead!r} has {self.scaled_rows} rows of atoms, too few to hold its "
-                f"{count} channels below t0 = 2.8 eV. The largest scale that works is {self.coarsest(energy).scale:.4g}."
+                f"At s = {self.scale:.4g}, lead {self.lead!r} has {self.scaled_rows} rows of atoms, too few to hold "
+                f"its {count} channels below t0 = 2.8 eV. "
+                f"The largest scale that works is {self.coarsest(energy).scale:.4g}."
             )
 
 

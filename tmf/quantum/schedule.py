@@ -40,7 +40,7 @@ class Schedule:
             return Schedule(Job(recipe), [pairs], request.samples or 1)
         depth = resolution.depth_for(request.tolerance)
         on_lattice = pairs * (1 / graphene.T0, request.scale**2)
-        widths = on_lattice[:, 0] if math.isinf(depth) else resolution.bands(*on_lattice.T, depth)
+        widths = on_lattice[:, 0] if math.isinf(depth) else resolution.bands(on_lattice[:, 0], on_lattice[:, 1], depth)
         tops = [float(widths.max())] if math.isinf(depth) else resolution.group_tops(widths)
         home = np.searchsorted(np.array(tops) * (1 + 1e-9), widths)
         groups, members = [], []

@@ -1,8 +1,9 @@
 """The job that a worker runs: one solve, on a lattice and a plan that the worker makes once."""
 
-import functools
+import threading
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,9 @@ if TYPE_CHECKING:
     from tmf.quantum.tiles.engine import TileEngine
 
 SUM_RULE = 1e-7  # the most by which a row or a column of T may miss N_i
+
+Made = TypeVar("Made")
+_held = threading.local()  # sweeps on different threads must not evict each other's plans
 
 
 @dataclass(frozen=True)
@@ -79,28 +83,36 @@ def check_sum_rule(T: NDArray[np.float64], built: lattice.Lattice, energy: float
     return T
 
 
-@functools.lru_cache(maxsize=1)
 def atoms(recipe: Recipe, sample: int) -> lattice.Lattice:
     """The lattice of one sample."""
-    return lattice.build(geometry.from_json(recipe.device), recipe.scale, recipe.roughness, recipe.seed, sample)
+
+    def make() -> lattice.Lattice:
+        return lattice.build(geometry.from_json(recipe.device), recipe.scale, recipe.roughness, recipe.seed, sample)
+
+    return _kept("lattice", (recipe, sample), make)
 
 
-@functools.lru_cache(maxsize=1)
 def tiles(recipe: Recipe, sample: int, wanted: Resolution, shift: int = 0) -> "TileEngine":
     """The planned lattice of one sample."""
     from tmf.quantum.tiles.engine import TileEngine  # numba is loaded only where something is solved
 
-    tiles.cache_clear()  # two plans at once would double a worker's memory
-    return TileEngine(atoms(recipe, sample), recipe.scale, wanted, shift)
+    key = recipe, sample, wanted, shift
+    return _kept("engine", key, lambda: TileEngine(atoms(recipe, sample), recipe.scale, wanted, shift))
 
 
-@functools.lru_cache(maxsize=1)
 def _kwant(recipe: Recipe, sample: int) -> KwantEngine:
-    _kwant.cache_clear()
-    return KwantEngine(atoms(recipe, sample), recipe.scale)
+    return _kept("engine", (recipe, sample), lambda: KwantEngine(atoms(recipe, sample), recipe.scale))
+
+
+def _kept(slot: str, key: Any, make: Callable[[], Made]) -> Made:
+    """What this thread last made for a slot, if it has that key. The old one goes first, to keep the memory down."""
+    kept = vars(_held)
+    if slot not in kept or kept[slot][0] != key:
+        kept.pop(slot, None)
+        kept[slot] = key, make()
+    return kept[slot][1]
 
 
 def forget() -> None:
-    """Free the lattice and the plan that this process holds."""
-    for cached in atoms, tiles, _kwant:
-        cached.cache_clear()
+    """Free the lattice and the plan that this thread holds."""
+    vars(_held).clear()

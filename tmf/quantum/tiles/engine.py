@@ -1,8 +1,7 @@
 """One planned lattice, solved at any energy and field that its plan resolves."""
 
-import functools
-import threading
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,12 +24,13 @@ _FLOPS_PER_CALL = 5e9  # Python sees Ctrl-C only between calls of the kernel
 class _Leads:
     """The leads at one energy."""
 
+    energy: float
     data: NDArray[np.float64]
     rates: NDArray[np.float64]  # Γ of each unknown of the last tile; zero for a closed channel
 
 
 class TileEngine:
-    """The plan of a lattice and the means to run it."""
+    """The plan of a lattice and the memory to run it in, for one thread."""
 
     def __init__(self, lattice: Lattice, scale: float, resolution: Resolution, shift: int = 0) -> None:
         self.scale, self.lead_count = scale, len(lattice.ribbons)
@@ -41,8 +41,9 @@ class TileEngine:
         if self.program.bytes > 1.5 * limits.SOLVE_BYTES:
             raise TooLargeError(f"one solve needs {self.bytes / 2**30:.0f} GiB for this outline; use a larger scale")
         self.self_energies = {port: modes.self_energy(port) for port in self.program.ports}
-        self.leads = functools.lru_cache(maxsize=1)(self._leads)
-        self._local = threading.local()
+        self._last: _Leads | None = None
+        program = self.program
+        self._space = np.empty(program.store_size), np.empty((3, program.widest**2)), np.empty(6 * program.deepest**2)
 
     def transmission(self, energy: float, B: float) -> NDArray[np.float64]:
         """T_ij at a positive energy in meV on this lattice, and at the real sample's field B."""
@@ -68,16 +69,20 @@ class TileEngine:
     def _reduce(self, leads: _Leads, energy: float, unit: float) -> NDArray[np.float64]:
         """H² on the channels of the leads, packed."""
         program = self.program
-        if not hasattr(self._local, "space"):
-            pivot = np.empty(6 * program.deepest**2)
-            self._local.space = np.empty(program.store_size), np.empty((3, program.widest**2)), pivot
-        tables = program.links, program.blocks, program.indices, program.numbers, leads.data
+        tables: tuple[Any, ...] = program.links, program.blocks, program.indices, program.numbers, leads.data
+        tables += self._space
         calls = np.flatnonzero(np.diff(np.cumsum(program.flops) // _FLOPS_PER_CALL)) + 1
         for steps in np.split(program.steps, calls):
-            if not kernel.run(steps, *tables, *self._local.space, energy**2, unit) < _GROWTH:
+            if not kernel.run(steps, *tables, energy**2, unit) < _GROWTH:
                 raise SingularError("a tile has a bound state at this energy")
         home, kept = program.steps[-1, 2], len(leads.rates)
-        return self._local.space[0][home : home + kept**2].reshape(kept, kept)
+        return self._space[0][home : home + kept**2].reshape(kept, kept)
+
+    def leads(self, energy: float) -> _Leads:
+        """The leads at an energy in units of t0. They are kept for the next field."""
+        if self._last is None or self._last.energy != energy:
+            self._last = self._leads(energy)
+        return self._last
 
     def _leads(self, energy: float) -> _Leads:
         turned = {port: self._turned(port, energy) for port in self.program.ports}
@@ -89,7 +94,7 @@ class TileEngine:
                 turns = np.split(turned[item.port][0], np.cumsum(item.port.sizes))
                 block = np.vstack([m @ turns[s] if m.ndim == 2 else turns[s][m] for s, m in item.strands])
             data[offset : offset + block.size] = block.ravel()
-        return _Leads(data, np.concatenate([rates for _, _, rates in turned.values()]))
+        return _Leads(energy, data, np.concatenate([rates for _, _, rates in turned.values()]))
 
     def _turned(self, port: Port, energy: float) -> tuple[NDArray[np.float64], ...]:
         """The eigenvectors of Γ, the Hermitian part of the self-energy on them, and Γ on the last of them."""

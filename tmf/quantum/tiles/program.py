@@ -128,7 +128,9 @@ def assemble(steps: list[Step], ports: tuple[Port, ...]) -> Program:
         lead_size += size
         return size - lead_size - 1
 
-    step_table, link_table, block_table, flops = [], [], [], []
+    step_table, flops = [], []
+    link_table: list[tuple[int, ...]] = []
+    block_table: list[tuple[int, ...]] = []
     for step, home in zip(steps, homes, strict=True):
         inner, kept = step.inner, step.size - step.inner
         count = 4 / 3 * inner**3 + 4 * inner**2 * kept + 4 * inner * kept**2

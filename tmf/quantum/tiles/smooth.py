@@ -92,8 +92,8 @@ class Family:
         return low + high, high - low
 
     def top_level(self, count: int) -> int:
-        """The level of clearance beyond which walls make no difference to a stretch."""
-        reach = min(_CLEAR * (count + 1), self.depth / self.decay[1])
+        """The level of clearance beyond which a stretch gains too little to have a basis of its own."""
+        reach = min(_CLEAR * (count + 1), 1.5 * self.depth / self.decay[0])
         return math.floor(LEVELS_PER_OCTAVE * math.log2(max(reach * self.pitch, self.depth)))
 
     def excess(self, profile: Keys) -> float:

@@ -1,0 +1,116 @@
+"""What every model and engine must obey."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from shapely import affinity
+
+import tmf
+from tests.shapes import mapped, random_device, small_bar
+from tmf import graphene
+
+RAYS = 40_000
+FIELD = 60.0  # T; r_c is about the size of the devices here
+
+
+@dataclass(frozen=True)
+class Model:
+    run: object
+    sampled: bool = False
+
+    def T(self, device, B):
+        return self.run(device, B, workers=1).transmission.values
+
+    def assert_same(self, first, second):
+        """Lattices agree within twice the tolerance, and two sets of rays within five binomial errors."""
+        allowed = 5 * first.sum(-1).max() * np.sqrt(2 * 0.25 / RAYS) if self.sampled else 2e-6
+        assert np.isfinite(first).all()
+        assert abs(first - second).max() < allowed
+
+
+MODELS = {
+    "tiles": Model(tmf.quantum.transmission),
+    "exact tiles": Model(partial(tmf.quantum.transmission, tolerance=0)),
+    "kwant": Model(partial(tmf.quantum.transmission, engine="kwant")),
+    "classical": Model(partial(tmf.classical.transmission, rays=RAYS, channels="continuous"), sampled=True),
+}
+
+
+@pytest.fixture(params=MODELS, scope="module")
+def model(request):
+    return MODELS[request.param]
+
+
+@settings(max_examples=4, deadline=None, derandomize=True, database=None)
+@given(seed=st.integers(0, 10**6), B=st.floats(5, 150))
+def test_sum_rules_onsager_and_holes_on_random_polygons(model, seed, B):
+    device = random_device(seed, size=0.004)
+    result = model.run(device, [B, -B], workers=1)
+    T, N = result.transmission.values, result.channels.values
+    assert T.min() >= 0
+    np.testing.assert_allclose([T.sum(1), T.sum(2)], np.broadcast_to(N, (2, 2, len(N))), atol=1e-7)
+    model.assert_same(T[0], T[1].T)
+    model.assert_same(model.T(device.replace(density=-device.density), [B])[0], T[1])
+
+
+@settings(max_examples=3, deadline=None, derandomize=True, database=None)
+@given(seed=st.integers(0, 10**6), angle=st.floats(0, 360), x=st.floats(-1e3, 1e3))
+def test_moving_and_turning_change_nothing(model, seed, angle, x):
+    device = random_device(seed, size=0.004)
+    move = lambda shape: affinity.translate(affinity.rotate(shape, angle, (0, 0)), x, 731.7)  # noqa: E731
+    moved = mapped(device, move, crystal_angle=device.crystal_angle + angle)
+    model.assert_same(model.T(device, [FIELD]), model.T(moved, [FIELD]))
+
+
+@pytest.mark.parametrize(("seed", "flip"), [(0, (-1, 1)), (1, (1, -1)), (2, (1, -1)), (3, (-1, 1))])
+def test_a_mirror_reverses_the_field(model, seed, flip):
+    device = random_device(seed, size=0.004)
+    image = mapped(
+        device, lambda shape: affinity.scale(shape, *flip, origin=(0, 0)), crystal_angle=-device.crystal_angle
+    )
+    model.assert_same(model.T(device, [FIELD]), model.T(image, [-FIELD]))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_electrons_focus_at_positive_field_and_holes_at_negative(model, sign):
+    device = small_bar(0.015, density=sign * 3e13)
+    B = graphene.focusing_field(device.fermi_energy, 0.7 * 0.015)
+    result = model.run(device, [sign * B, -sign * B], workers=1)
+    toward, away = result.transmission.sel(collector="3", injector="2").values / result.channels.sel(lead="2").item()
+    assert toward > 0.4
+    assert away < 0.05
+
+
+def test_the_ground_does_not_matter(model):
+    device = small_bar()
+    reordered = device.replace(leads={name: device.leads[name] for name in "3142"}, current=(2, 1), voltage=(3, 4))
+    result = model.run(device, [FIELD], workers=1)
+    T, N = result.transmission.values[0], result.channels.values
+    for ground in range(4):
+        free = np.delete(np.arange(4), ground)
+        V = np.zeros(4)
+        V[free] = np.linalg.solve((np.diag(N) - T)[np.ix_(free, free)], np.array([-1, 1, 0, 0])[free])
+        assert graphene.RESISTANCE_QUANTUM * (V[2] - V[3]) == pytest.approx(result.resistance.item(), abs=1e-3)
+    assert list(reordered.leads) == ["3", "1", "4", "2"]
+    other = model.run(reordered, [FIELD], workers=1).sel(collector=list("1234"), injector=list("1234"))
+    model.assert_same(T, other.transmission.values[0])
+
+
+def test_transmission_is_continuous_at_zero_field(model):
+    T = model.T(small_bar(), [0, 1e-12, -1e-12, 1e-6, -1e-6])
+    assert abs(T - T[0]).max() < (1e-3 if model.sampled else 2e-6)
+
+
+def test_workers_and_threads_give_the_serial_numbers(model):
+    devices, fields = [small_bar(), random_device(5)], [0, 20, 40]
+    serial = [model.T(device, fields) for device in devices]
+    with ThreadPoolExecutor(4) as pool:
+        threaded = list(pool.map(lambda device: model.T(device, fields), devices * 2))
+    for found, expected in zip(threaded, serial * 2, strict=True):
+        np.testing.assert_allclose(found, expected, atol=1e-9)
+    np.testing.assert_allclose(model.run(devices[0], fields, workers=2).transmission, serial[0], atol=1e-9)
