@@ -92,6 +92,17 @@ def test_a_cut_file_or_a_changed_number_is_noticed(tmp_path):
             tmf.load(path)
 
 
+def test_damage_that_makes_hdf5_loop_does_not_hang_the_caller(tmp_path, monkeypatch):
+    path = tmp_path / "run.nc"
+    tmf.save(synthetic.result(), path)
+    raw = bytearray(path.read_bytes())
+    raw[raw.index(b"GCOL") + 24] ^= 200
+    path.write_bytes(raw)
+    monkeypatch.setattr("tmf.io.isolated._SECONDS", 2)
+    with pytest.raises(tmf.TmfError, match="damaged"):
+        tmf.load(path)
+
+
 def test_a_result_past_the_free_memory_is_not_read(tmp_path, monkeypatch):
     tmf.save(synthetic.result(), tmp_path / "run.nc")
     monkeypatch.setattr("tmf.workers.available_memory", lambda: 100)

@@ -8,8 +8,9 @@ from pathlib import Path
 
 import xarray as xr
 
-from tmf import files, results
+from tmf import files, limits, results
 from tmf.errors import TmfError, TooLargeError
+from tmf.io import isolated
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _NETCDF3 = b"CDF"
@@ -59,10 +60,10 @@ def load(path: files.PathLike) -> xr.Dataset:
     engine = "h5netcdf" if start == _HDF5 else "scipy"
     try:
         if engine == "h5netcdf":
-            import h5py
-
-            with h5py.File(source) as root:  # h5netcdf prints a traceback of its own if this much is damaged
-                list(root.attrs)
+            isolated.read("hdf5_reader.py", source, "result", 2 * limits.SWEEP_POINTS)
+    except TmfError as error:
+        raise TmfError(f"{source}: {error}") from None
+    try:
         with xr.open_dataset(source, engine=engine, decode_times=False, decode_timedelta=False) as stored:
             _check_stored(stored, source)
             result = stored.load().drop_encoding()
