@@ -25,7 +25,7 @@ def run(runs: Runs) -> Findings:
     levels = np.array([2, 1] if runs.quick else [4, 3, 2, 1])
     plateaus = [*LAST_STEP / (levels + 0.5), 4.5]
     between = [] if runs.quick else np.geomspace(0.42, 5, 48)
-    strong = curves.T(runs.quantum(device, np.union1d(plateaus, between), scale=20.05, tolerance=1e-3), "32")
+    strong = curves.T(runs.quantum(device, np.union1d(plateaus, between), scale=20.05), "32")
 
     figure, (left, middle, right) = drawing.panels(1, 3)
     tmf.plot.trajectories(device, bar.B1, "2", rays=24, ax=left)

@@ -1,6 +1,6 @@
 """Fig. 10: 0 to 150 K, at s = 20.05.
 
-Each field takes some 50 energies, so the fields are 12.5 mT apart in place of 5, and `tolerance` is 1e-3. A peak is
+Each field takes some 50 energies, so the fields are 12.5 mT apart in place of 5. A peak is
 measured by its prominence: its height above the higher of the two valleys beside it.
 """
 
@@ -18,7 +18,7 @@ def run(runs: Runs) -> Findings:
     bar, temperatures = (paper.Bar(0.25, 3), [0, 150]) if runs.quick else (paper.Bar(1, 8), list(range(0, 151, 25)))
     device, B = bar.device(), bar.fields()
     results = {
-        "lattice": runs.quantum(device, B, scale=20.05, temperature=temperatures, tolerance=1e-3),
+        "lattice": runs.quantum(device, B, scale=20.05, temperature=temperatures),
         "billiard": runs.classical(device, B, temperature=temperatures),
     }
     figure, panels = drawing.panels(1, 2)

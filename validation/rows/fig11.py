@@ -3,7 +3,7 @@
 25 K, L2 = 3.5 µm, s = 20.05, and ε̃_F raised to the 1.37 eV with which the paper fits its data. The measured points
 are not available, so none is drawn and the agreement with them is not checked. The billiard stands beside the lattice,
 with its Fermi energy raised in the same ratio. Each field takes 25 energies, so the fields are 10 mT apart in place of
-5, and `tolerance` is 1e-3.
+5.
 """
 
 import tmf
@@ -25,7 +25,7 @@ def run(runs: Runs) -> Findings:
         (panels[1], tmf.presets.opposite_probes, bar.fields(high=0.1), "probes on opposite edges"),
     ):
         device = bar.device(preset, right=3.5, density=4e11)
-        lattice = runs.quantum(device, B, scale=20.05, scaled_energy=FITTED, temperature=25, tolerance=1e-3).resistance
+        lattice = runs.quantum(device, B, scale=20.05, scaled_energy=FITTED, temperature=25).resistance
         billiard = runs.classical(device.replace(density=4e11 * raised**2), B, temperature=25).resistance
         drawing.line(ax, lattice, "lattice", **drawing.QUANTUM)
         drawing.line(ax, billiard, "billiard", **drawing.CLASSICAL)

@@ -1,7 +1,6 @@
 """Fig. 12: 100 rough samples each, at s = 20.05 and B = 0.
 
 Runs of M_R sites are cut back by two zigzag chains, which are two rows of each sublattice, each run with chance 1/2.
-`tolerance` is 1e-3.
 """
 
 import math
@@ -23,7 +22,7 @@ def run(runs: Runs) -> Findings:
     checks = []
     for lengths, (mean, spread) in list(PAPER.items())[: 1 if runs.quick else 2]:
         roughness, label = tmf.quantum.Roughness(depth=2, runs=lengths), f"M_R in {list(lengths)}"
-        result = runs.quantum(device, [0], scale=20.05, roughness=roughness, samples=samples, tolerance=1e-3)
+        result = runs.quantum(device, [0], scale=20.05, roughness=roughness, samples=samples)
         R = result.resistance.values.ravel()
         left.hist(R, np.arange(R.min() // 2 * 2, R.max() + 2, 2), histtype="step", label=label.replace("M_R", "$M_R$"))
         counts = np.arange(2, samples + 1)
