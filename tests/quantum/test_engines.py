@@ -107,6 +107,18 @@ def test_the_projection_acts_and_stays_within_the_tolerance(device, B, roughness
     assert exact.attrs["estimated_error"] == 0
 
 
+def test_near_the_dirac_point_a_result_is_right_or_flagged():
+    """The current is in zigzag edge states there, which need a richer basis, and at last E² is lost in rounding."""
+    density = graphene.density(np.array([0.01, 0.3, 1, 10, 500]))
+    kwant, tiles = (
+        tmf.quantum.transmission(small_bar(), [0, 30], density=density, engine=engine, workers=1)
+        for engine in ("kwant", "tiles")
+    )
+    assert np.abs(tiles.transmission - kwant.transmission).values[1:].max() < 1e-6
+    assert np.isnan(tiles.transmission[0]).all()
+    assert "Dirac point" in tiles.status.values[0, 0]
+
+
 def test_a_basis_that_is_too_lean_is_enriched(monkeypatch):
     monkeypatch.setattr(resolution, "depth_for", lambda tolerance: 3.0 if tolerance else math.inf)
     assert gap(small_bar(0.03, density=1e12), [4], {}, {"tolerance": 0}) < 1e-6
@@ -128,9 +140,7 @@ def test_a_singular_tile_is_noticed_and_other_tiles_take_over():
     energy = graphene.T0 * np.linalg.svd(bonds, compute_uv=False).min()  # a level of the largest leaf, at B = 0
     with pytest.raises(SingularError):
         engine.transmission(energy, 0)
-    job = solving.Job(
-        solving.Recipe(tmf.geometry.to_json(device), 1), (solving.Group(0.99, 0.99, (0.99, 0)),), math.inf
-    )
+    job = solving.Job(solving.Recipe(tmf.geometry.to_json(device), 1), (solving.Group(0.99, (0, 0.99), (0.99, 0)),))
     np.testing.assert_allclose(job((0, energy, 0, 0)), solving.Job(job.recipe)((0, energy, 0, 0)), atol=1e-7)
 
 

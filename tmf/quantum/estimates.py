@@ -62,7 +62,7 @@ def estimate(device: Device, B: Quantity = None, **options: Any) -> Estimate:
             load_kernels()
             start = time.perf_counter()
             with workers.one_blas_thread():
-                engine = solving.tiles(job.recipe, 0, job.groups[-1].resolution(job.first_depth))
+                engine = solving.tiles(job.recipe, 0, job.groups[-1].resolution(schedule.depths[-1] or np.inf))
             setup, program = time.perf_counter() - start, engine.program
             channels = sum(port.channels for port in program.ports)
             modes = _PER_MOUTH_CUBED * sum(port.size**3 for port in program.ports if port.ribbon.edge == "zigzag")

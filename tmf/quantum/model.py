@@ -107,7 +107,7 @@ def transmission(
 
     try:
         atoms = len(solving.atoms(recipe, 0).atoms)  # a lead that cannot be attached is a refusal, not a NaN
-        outcomes, error = schedule.solve(run, asked.tolerance)
+        outcomes, error = schedule.solve(run)
     finally:
         solving.forget()
     if error > asked.tolerance:

@@ -18,7 +18,7 @@ Run = Callable[[list[Point]], list[Outcome]]
 
 _RICHER = 1.5  # more depth for a check; the error falls about twentyfold
 _ROUNDS = 4
-_SHORT = 200  # solves; a shorter sweep runs along with its checks, since a second start would cost more than it risks
+_SHORT = 500  # solves; a shorter sweep runs before its checks, since planning twice would cost more than it risks
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,7 @@ class Schedule:
 
     job: Job
     members: list[NDArray[np.float64]]
+    depths: list[float]  # the first to try; 0 where nothing is projected
     samples: int
 
     @staticmethod
@@ -37,26 +38,34 @@ class Schedule:
         energies, fields = solved_pair(request.engine, energies, fields)
         pairs = np.stack(np.meshgrid(np.unique(energies), np.unique(fields), indexing="ij"), axis=-1).reshape(-1, 2)
         if request.engine == "kwant":
-            return Schedule(Job(recipe), [pairs], request.samples or 1)
+            return Schedule(Job(recipe), [pairs], [0.0], request.samples or 1)
         depth = resolution.depth_for(request.tolerance)
-        on_lattice = pairs * (1 / graphene.T0, request.scale**2)
-        widths = on_lattice[:, 0] if math.isinf(depth) else resolution.bands(on_lattice[:, 0], on_lattice[:, 1], depth)
-        tops = [float(widths.max())] if math.isinf(depth) else resolution.group_tops(widths)
-        home = np.searchsorted(np.array(tops) * (1 + 1e-9), widths)
-        groups, members = [], []
-        for index in np.unique(home):
-            own = on_lattice[home == index]
-            energy, B = own[np.argmax(widths[home == index])]
-            groups.append(Group(tops[index], float(own[:, 0].max()), (float(energy), float(B))))
-            members.append(pairs[home == index])
-        return Schedule(Job(recipe, tuple(groups), depth), members, request.samples or 1)
+        energies, fields = pairs[:, 0] / graphene.T0, pairs[:, 1] * request.scale**2
+        widths, depths = energies, np.zeros(len(pairs))
+        if request.tolerance:
+            zigzag = [mouth.span for mouth in request.mouths if mouth.edge == "zigzag"]
+            width = min(zigzag, default=math.sqrt(request.device.body.area)) / (graphene.A * request.scale)
+            widths, depths = resolution.bands(energies, fields, depth), depth + resolution.extra_depth(energies, width)
+        groups, members, first_depths = [], [], []
+        for level in np.unique(depths)[::-1]:
+            left = depths == level
+            for top in resolution.group_tops(widths[left]) if request.tolerance else [float(widths.max())]:
+                own = left & (widths <= top * (1 + 1e-9))
+                if own.any():
+                    widest = np.argmax(widths * own)
+                    span = float(energies[own].min()), float(energies[own].max())
+                    groups.append(Group(top, span, (float(energies[widest]), float(fields[widest]))))
+                    members.append(pairs[own])
+                    first_depths.append(float(level))
+                left &= ~own
+        return Schedule(Job(recipe, tuple(groups), request.tolerance), members, first_depths, request.samples or 1)
 
     @property
     def solves(self) -> int:
         """The number of solves, without the checks."""
         return self.samples * sum(map(len, self.members))
 
-    def solve(self, run: Run, tolerance: float) -> tuple[dict[tuple[float, ...], Outcome], float]:
+    def solve(self, run: Run) -> tuple[dict[tuple[float, ...], Outcome], float]:
         """The outcome at each (sample, energy, B), and the largest change in T that a richer basis made."""
         done: dict[Point, Outcome] = {}
 
@@ -64,10 +73,9 @@ class Schedule:
             if missing := [point for point in dict.fromkeys(points) if point not in done]:
                 done.update(zip(missing, run(missing), strict=True))
 
-        projects = bool(self.job.groups) and tolerance > 0
-        depths = [self.job.first_depth if projects else 0.0] * len(self.members)
-        errors = [0.0] * len(self.members)
-        unsettled = list(range(len(self.members))) if projects else []
+        depths, errors = list(self.depths), [0.0] * len(self.depths)
+        unsettled = [group for group, depth in enumerate(depths) if depth]
+        allowed = self.job.tolerance / 2  # the other half is left for the points that are not checked
         for attempt in range(_ROUNDS):
             checks = {group: self._checks(group, depths[group]) for group in unsettled}
             along = self._points(depths) if self.solves <= _SHORT and not attempt else []
@@ -76,8 +84,7 @@ class Schedule:
                 pairs = [(done[lean].values, done[rich].values) for lean, rich in zip(*checks[group], strict=True)]
                 changes = [float(abs(a - b).max()) for a, b in pairs if a is not None and b is not None]
                 errors[group] = max(changes, default=math.nan)
-            # Half the tolerance is left for the points that were not checked.
-            unsettled = [group for group in unsettled if errors[group] > tolerance / 2 and attempt + 1 < _ROUNDS]
+            unsettled = [group for group in unsettled if errors[group] > allowed and attempt + 1 < _ROUNDS]
             for group in unsettled:
                 depths[group] += _RICHER
         points = self._points(depths)
@@ -94,9 +101,11 @@ class Schedule:
         ]
 
     def _checks(self, group: int, depth: float) -> tuple[list[Point], list[Point]]:
-        """A few points of a group, at its depth and at a richer one. The last has the highest energy and field."""
+        """A few points of a group, at its depth and at a richer one. They take in its extreme energies."""
         pairs = self.members[group]
-        chosen = pairs[np.unique(np.array([0.45, 0.8, 1]) * (len(pairs) - 1) // 1).astype(int)].tolist()
+        pairs = pairs[(pairs[:, 0] >= graphene.T0 * resolution.lowest_energy(self.job.tolerance))]
+        places = np.array([0.4 * (len(np.unique(pairs[:, 0])) == 1), 0.75, 1]) * (len(pairs) - 1)
+        chosen = pairs[np.unique(places.astype(int))].tolist() if len(pairs) else []
         return [(0.0, E, B, depth) for E, B in chosen], [(0.0, E, B, depth + _RICHER) for E, B in chosen]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tmf import geometry, graphene
-from tmf.errors import SingularError
+from tmf.errors import SingularError, TmfError
 from tmf.quantum import lattice
 from tmf.quantum.kwant_engine import KwantEngine
 from tmf.quantum.roughness import Roughness
@@ -40,12 +40,12 @@ class Group:
     """Points of a sweep that share a plan. Energies are in units of t0, and fields are those on the lattice."""
 
     top: float  # the widest band at the sweep's first depth, by which a point finds its group
-    energy: float
+    energies: tuple[float, float]  # the lowest and the highest
     widest: tuple[float, float]  # the energy and the field of the point with that band
 
     def resolution(self, depth: float) -> Resolution:
         """What the group's plan must resolve at a depth."""
-        return Resolution(self.energy, max(resolution.band(*self.widest, depth), self.top), depth)
+        return Resolution(self.energies[1], max(resolution.band(*self.widest, depth), self.top), depth)
 
 
 @dataclass(frozen=True)
@@ -54,13 +54,15 @@ class Job:
 
     recipe: Recipe
     groups: tuple[Group, ...] = ()  # none for Kwant
-    first_depth: float = 0
+    tolerance: float = 0
 
     def __call__(self, point: tuple[float, float, float, float]) -> NDArray[np.float64]:
         sample, energy, B, depth = int(point[0]), *point[1:]
         built = atoms(self.recipe, sample)
         if not self.groups:
             return check_sum_rule(_kwant(self.recipe, sample).transmission(energy, B), built, energy)
+        if energy < (lowest := graphene.T0 * resolution.lowest_energy(self.tolerance)):
+            raise TmfError(f"within {lowest:.2g} meV of the Dirac point, the tile engine cannot meet its tolerance")
         wanted = self.group(energy, B).resolution(depth or np.inf)
         try:
             return check_sum_rule(tiles(self.recipe, sample, wanted).transmission(energy, B), built, energy)
@@ -70,8 +72,9 @@ class Job:
 
     def group(self, energy: float, B: float) -> Group:
         """The group of a point."""
-        band = resolution.band(energy / graphene.T0, B * self.recipe.scale**2, self.first_depth)
-        return next(group for group in self.groups if band <= group.top * (1 + 1e-9))
+        energy /= graphene.T0
+        band = resolution.band(energy, B * self.recipe.scale**2, resolution.depth_for(self.tolerance))
+        return next(g for g in self.groups if band <= g.top * (1 + 1e-9) and g.energies[0] <= energy <= g.energies[1])
 
 
 def check_sum_rule(T: NDArray[np.float64], built: lattice.Lattice, energy: float) -> NDArray[np.float64]:

@@ -28,6 +28,19 @@ def depth_for(tolerance: float) -> float:
     return round(-math.log(tolerance) / 2 + 0.1, 1) if tolerance else math.inf
 
 
+def extra_depth(energy: NDArray[np.float64], width: float) -> NDArray[np.float64]:
+    """What to add to the depth, in whole steps, where a wavelength is longer than `width` lattice constants.
+
+    The current then runs in slow edge states, whose amplitude for a given current grows as the energy falls.
+    """
+    return 1.5 * np.ceil(np.log(2 / (_SLOPE * energy * width)) / 1.5).clip(0, 6)
+
+
+def lowest_energy(tolerance: float) -> float:
+    """Below this, E² is so small beside H² that rounding errors could pass the tolerance."""
+    return math.sqrt(3e-16 / max(tolerance, 1e-6))
+
+
 def band(energy: float, B: float, depth: float) -> float:
     """The `Resolution.band` of an energy, in a field of B tesla on the lattice.
 

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
+from scipy import special
 
 from tmf.quantum.tiles.resolution import Resolution
 from tmf.quantum.tiles.survey import LEVELS_PER_OCTAVE, Keys
@@ -81,7 +82,6 @@ class Family:
         self.decay = (2 / 3 * math.sqrt(max(self.spread**2 - real**2, 0)), (self.spread - real) / 2)
         # An error in the band is a jump at the end of a stretch, which costs more against a longer wavelength.
         self.band_weight = 10 + 1.5 * (pitch / self.spread) ** 2
-        self.least_weight = max(math.exp(-2 * self.depth), 2e-15 * self.band_weight)  # or rounding would decide
         self._joined: dict[Any, Basis | None] = {}
 
     def _wave_numbers(self, energy: float) -> tuple[float, float]:
@@ -116,10 +116,9 @@ class Family:
         bare = _uncovered(count, parts)
         nodes = np.concatenate([bare, *(first + part.nodes for first, part in parts)]).astype(float)
         moments = _diagonal([np.diag(self._phase(bare)), *(self._phase(first) * part.moments for first, part in parts)])
-        kernel = self._covariance(nodes, count, profile)
-        gram = sum(half @ kernel @ half.T for half in (moments.real.copy(), moments.imag.copy())[: self.valleys])
-        weights, vectors = np.linalg.eigh(gram)
-        inside = np.ascontiguousarray(vectors[:, weights * self.valleys > self.least_weight])
+        envelopes = self._envelopes(nodes, count, profile)
+        halves = (moments.real.copy(), moments.imag.copy())[: self.valleys]
+        inside = _leading(np.hstack([half @ envelopes for half in halves]), math.exp(-self.depth) / self.valleys**0.5)
         if not parts and inside.shape[1] > 0.85 * count:
             return None
         moments = inside.T @ moments
@@ -135,8 +134,8 @@ class Family:
     def _phase(self, site: Any) -> Any:
         return np.exp(1j * self.carrier * site) if self.carrier else np.ones(np.shape(site))
 
-    def _covariance(self, nodes: NDArray[np.float64], count: int, profile: Keys) -> NDArray[np.float64]:
-        """The sum of f(x) f(y) over the envelopes: the band, and a pole at its edge for each point of the rim."""
+    def _envelopes(self, nodes: NDArray[np.float64], count: int, profile: Keys) -> NDArray[np.float64]:
+        """The family, one to a column: the band's waves, and a pole at the band's edge for each point of the rim."""
         centres = profile[:, 0]
         # A wall's atoms are within a bond of the sites that they disturb.
         radii = np.maximum(2 ** (profile[:, 1] / LEVELS_PER_OCTAVE) - 0.7, 0.3) / self.pitch
@@ -146,11 +145,27 @@ class Family:
         weight = np.exp(-np.maximum(self.decay[0] * abs(poles.imag), self.decay[1] * distance))
         keep = (buried < 0.1 * distance) & (weight > math.exp(-self.depth - 2))
         tails = np.exp(1j * self.spread * nodes)[:, None] / (nodes[:, None] - poles[keep])
-        tails = (tails * (weight * np.sqrt(distance / np.pi))[keep]).view(float)
-        return (
-            self.band_weight * self.spread / np.pi * np.sinc(self.spread / np.pi * (nodes[:, None] - nodes))
-            + tails @ tails.T
-        )
+        tails *= (weight * np.sqrt(distance / np.pi))[keep]
+        numbers, shares = _half_gauss(math.ceil(0.3 * self.spread * count + self.depth))
+        waves = np.exp(1j * self.spread * np.outer(nodes - count / 2, numbers))
+        waves *= np.sqrt(self.band_weight * self.spread / np.pi * shares)
+        return np.hstack([tails.real, tails.imag, waves.real, waves.imag])
+
+
+@functools.cache
+def _half_gauss(count: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Nodes and weights that integrate an even function from 0 to 1."""
+    points, weights = special.roots_legendre(2 * count)
+    return points[count:], weights[count:]
+
+
+def _leading(columns: NDArray[np.float64], least: float) -> NDArray[np.float64]:
+    """The left singular vectors whose singular values are above `least`."""
+    squares, vectors = np.linalg.eigh(columns @ columns.T)
+    if 1e-14 * squares[-1] > least**2:  # the squares are quicker, but here rounding has swamped the small ones
+        vectors, values, _ = np.linalg.svd(columns, full_matrices=False)
+        squares = values**2
+    return np.ascontiguousarray(vectors[:, squares > least**2])
 
 
 def _uncovered(count: int, parts: tuple[tuple[int, Basis], ...]) -> Keys:
