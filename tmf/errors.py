@@ -13,5 +13,9 @@ class TmfWarning(UserWarning):
     """The job runs, but not quite as it was described."""
 
 
+class ThresholdError(TmfError):
+    """A lead's channels could not be told apart from its closed modes. Users see it as the status of a point."""
+
+
 class SingularError(TmfError):
     """A solve lost its accuracy. Users see it as the status of a point, or where there is only one point."""

@@ -119,6 +119,12 @@ def test_near_the_dirac_point_a_result_is_right_or_flagged():
     assert "Dirac point" in tiles.status.values[0, 0]
 
 
+def test_a_channel_that_has_only_just_opened_is_not_lost_to_the_projection():
+    device = small_bar(0.03)
+    device = device.replace(fermi_energy=graphene.thresholds("zigzag", mouths(device)[0].rows)[5] * (1 + 1e-9))
+    assert gap(device, [0, 4], {"tolerance": 1e-2}, {"tolerance": 0}) < 1e-2
+
+
 def test_a_basis_that_is_too_lean_is_enriched(monkeypatch):
     monkeypatch.setattr(resolution, "depth_for", lambda tolerance: 3.0 if tolerance else math.inf)
     assert gap(small_bar(0.03, density=1e12), [4], {}, {"tolerance": 0}) < 1e-6

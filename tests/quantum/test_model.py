@@ -104,7 +104,6 @@ def test_a_rerun_with_more_fields_solves_only_those(tmp_path, monkeypatch):
 def test_a_long_sweep_shares_a_few_plans(monkeypatch):
     from tmf.quantum.tiles import engine
 
-    monkeypatch.setattr("tmf.quantum.schedule._SHORT", 100)
     plans, plan = [], engine.plan
     monkeypatch.setattr(engine, "plan", lambda *arguments: plans.append(arguments[1]) or plan(*arguments))
     device, fields = small_bar(0.015, density=3e12), np.linspace(0, 60, 220)

@@ -18,7 +18,8 @@ Run = Callable[[list[Point]], list[Outcome]]
 
 _RICHER = 1.5  # more depth for a check; the error falls about twentyfold
 _ROUNDS = 4
-_SHORT = 500  # solves; a shorter sweep runs before its checks, since planning twice would cost more than it risks
+_SHORT = 20  # solves; so short a sweep runs along with its checks, since it has little to lose if they fail
+_MARGIN = 5  # the checked points must be this far inside the tolerance, as a resonance elsewhere can be worse
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +76,12 @@ class Schedule:
 
         depths, errors = list(self.depths), [0.0] * len(self.depths)
         unsettled = [group for group, depth in enumerate(depths) if depth]
-        allowed = self.job.tolerance / 2  # the other half is left for the points that are not checked
+        allowed = self.job.tolerance / _MARGIN
         for attempt in range(_ROUNDS):
             checks = {group: self._checks(group, depths[group]) for group in unsettled}
             along = self._points(depths) if self.solves <= _SHORT and not attempt else []
-            need([*along, *(point for group in unsettled for side in checks[group] for point in side)])
+            # The plan that is made last is the first that the sweep needs.
+            need([*along, *(point for group in unsettled[::-1] for side in checks[group][::-1] for point in side)])
             for group in unsettled:
                 pairs = [(done[lean].values, done[rich].values) for lean, rich in zip(*checks[group], strict=True)]
                 changes = [float(abs(a - b).max()) for a, b in pairs if a is not None and b is not None]
@@ -101,10 +103,14 @@ class Schedule:
         ]
 
     def _checks(self, group: int, depth: float) -> tuple[list[Point], list[Point]]:
-        """A few points of a group, at its depth and at a richer one. They take in its extreme energies."""
+        """A few points of a group, at its depth and at a richer one.
+
+        They take in its extremes. The strongest field needs the widest band, and in the weakest the waves dwell
+        longest between the walls.
+        """
         pairs = self.members[group]
-        pairs = pairs[(pairs[:, 0] >= graphene.T0 * resolution.lowest_energy(self.job.tolerance))]
-        places = np.array([0.4 * (len(np.unique(pairs[:, 0])) == 1), 0.75, 1]) * (len(pairs) - 1)
+        pairs = pairs[pairs[:, 0] >= graphene.T0 * resolution.lowest_energy(self.job.tolerance)]
+        places = np.array([0, 0.1, 0.3, 1]) * (len(pairs) - 1)
         chosen = pairs[np.unique(places.astype(int))].tolist() if len(pairs) else []
         return [(0.0, E, B, depth) for E, B in chosen], [(0.0, E, B, depth + _RICHER) for E, B in chosen]
 

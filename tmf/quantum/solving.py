@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tmf import geometry, graphene
-from tmf.errors import SingularError, TmfError
+from tmf.errors import SingularError, ThresholdError, TmfError
 from tmf.quantum import lattice
 from tmf.quantum.kwant_engine import KwantEngine
 from tmf.quantum.roughness import Roughness
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from tmf.quantum.tiles.engine import TileEngine
 
 SUM_RULE = 1e-7  # the most by which a row or a column of T may miss N_i
+_NEAR_THRESHOLD = 5  # more depth
 
 Made = TypeVar("Made")
 _held = threading.local()  # sweeps on different threads must not evict each other's plans
@@ -58,12 +59,25 @@ class Job:
 
     def __call__(self, point: tuple[float, float, float, float]) -> NDArray[np.float64]:
         sample, energy, B, depth = int(point[0]), *point[1:]
-        built = atoms(self.recipe, sample)
         if not self.groups:
-            return check_sum_rule(_kwant(self.recipe, sample).transmission(energy, B), built, energy)
+            T = _kwant(self.recipe, sample).transmission(energy, B)
+            return check_sum_rule(T, atoms(self.recipe, sample), energy)
         if energy < (lowest := graphene.T0 * resolution.lowest_energy(self.tolerance)):
             raise TmfError(f"within {lowest:.2g} meV of the Dirac point, the tile engine cannot meet its tolerance")
-        wanted = self.group(energy, B).resolution(depth or np.inf)
+        group = self.group(energy, B)
+        # A projection raises a lead's thresholds a little, and may close a channel that has only just opened.
+        too_close: set[float] = _kept("thresholds", (self.recipe, group, depth), set)
+        if energy not in too_close:
+            try:
+                return self._on_tiles(sample, group.resolution(depth or np.inf), energy, B)
+            except ThresholdError:
+                if not depth:
+                    raise
+                too_close.add(energy)
+        return self._on_tiles(sample, group.resolution(depth + _NEAR_THRESHOLD), energy, B)
+
+    def _on_tiles(self, sample: int, wanted: Resolution, energy: float, B: float) -> NDArray[np.float64]:
+        built = atoms(self.recipe, sample)
         try:
             return check_sum_rule(tiles(self.recipe, sample, wanted).transmission(energy, B), built, energy)
         except SingularError:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from tmf import graphene, limits, presets
-from tmf.errors import SingularError, TmfError, TooLargeError
+from tmf.errors import SingularError, ThresholdError, TooLargeError
 from tmf.quantum import honeycomb
 from tmf.quantum.lattice import Lattice, build
 from tmf.quantum.tiles import kernel, modes
@@ -104,7 +104,7 @@ class TileEngine:
         closed = port.size - channels
         noise = max(abs(sigma - sigma.T).max(), abs(rates[:closed]).max(initial=0))
         if found != channels or not noise < 1e-6 * rates[closed:].min(initial=1):
-            raise TmfError("the energy is at the threshold of a lead's channel")
+            raise ThresholdError("the energy is at the threshold of a lead's channel")
         rates[:closed] = 0
         return turn, turn.T @ ((sigma.real + sigma.real.T) / 2) @ turn, rates[port.size - port.channels :]
 

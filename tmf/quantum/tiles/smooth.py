@@ -80,8 +80,10 @@ class Family:
         self.projects = math.isfinite(self.depth) and self.filling < 0.8
         # How fast a wall's part outside the band dies away across the line, and beyond the line's end.
         self.decay = (2 / 3 * math.sqrt(max(self.spread**2 - real**2, 0)), (self.spread - real) / 2)
-        # An error in the band is a jump at the end of a stretch, which costs more against a longer wavelength.
-        self.band_weight = 10 + 1.5 * (pitch / self.spread) ** 2
+        # An error is a jump at the end of a stretch, which costs more against a longer wavelength, and above all in
+        # the band, which carries the current. The factors were set on sweeps of bars from s = 1 to 20.
+        self.band_weight = 300 + 60 * (pitch / self.spread) ** 2
+        self.tail_weight = max(0.55 * pitch / self.spread, 1) ** 0.35
         self._joined: dict[Any, Basis | None] = {}
 
     def _wave_numbers(self, energy: float) -> tuple[float, float]:
@@ -145,7 +147,7 @@ class Family:
         weight = np.exp(-np.maximum(self.decay[0] * abs(poles.imag), self.decay[1] * distance))
         keep = (buried < 0.1 * distance) & (weight > math.exp(-self.depth - 2))
         tails = np.exp(1j * self.spread * nodes)[:, None] / (nodes[:, None] - poles[keep])
-        tails *= (weight * np.sqrt(distance / np.pi))[keep]
+        tails *= self.tail_weight * (weight * np.sqrt(distance / np.pi))[keep]
         numbers, shares = _half_gauss(math.ceil(0.3 * self.spread * count + self.depth))
         waves = np.exp(1j * self.spread * np.outer(nodes - count / 2, numbers))
         waves *= np.sqrt(self.band_weight * self.spread / np.pi * shares)
