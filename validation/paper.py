@@ -38,7 +38,7 @@ class Bar:
     @staticmethod
     def of(runs: Runs) -> "Bar":
         """The bar itself, or for the quick form one of half the size, with 13 channels in a probe."""
-        return Bar(0.5, 8) if runs.quick else Bar(1.0, 20)
+        return Bar(0.5, 6) if runs.quick else Bar(1.0, 20)
 
     def device(self, preset: Callable[..., tmf.Device] = tmf.presets.focusing_bar, **options: Any) -> tmf.Device:
         """A preset at this size. Lengths among the options are those of the full-size bar."""

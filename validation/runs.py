@@ -41,6 +41,8 @@ class Runs:
             file.unlink()
 
     def _file(self, model: str, device: tmf.Device, options: dict[str, Any]) -> Path:
-        identity = repr((version("tmf"), geometry.to_json(device), sorted(options.items())))
+        identity = repr(
+            (version("tmf"), geometry.to_json(device), sorted(item for item in options.items() if item[0] != "samples"))
+        )
         self.folder.mkdir(parents=True, exist_ok=True)
         return self.folder / f"{model}-{hashlib.sha256(identity.encode()).hexdigest()[:12]}.checkpoint"

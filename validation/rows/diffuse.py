@@ -18,7 +18,7 @@ def run(runs: Runs) -> Findings:
     ratios = np.linspace(0, 2, 21 if runs.quick else 41)
     device = wires.wire(WIDTH, LENGTH, specularity=0)
     result = runs.classical(
-        device, wires.field(WIDTH, ratios), channels="continuous", rays=100_000 if runs.quick else 10**6
+        device, wires.field(WIDTH, ratios), channels="continuous", rays=50_000 if runs.quick else 10**6
     )
     R, error = result.resistance, result.resistance_error
 

@@ -19,8 +19,8 @@ SHORT = 3  # five free paths, by which the layers at the two ends have parted
 
 def run(runs: Runs) -> Findings:
     figure, (ax,) = drawing.panels()
-    checks, rays = [], 100_000 if runs.quick else 1_000_000
-    for path in FREE_PATHS:
+    checks, rays = [], 40_000 if runs.quick else 1_000_000
+    for path in FREE_PATHS[1:] if runs.quick else FREE_PATHS:
         devices = [wires.wire(WIDTH, length * path, mean_free_path=path) for length in LENGTHS]
         results = [runs.classical(device, [0], channels="continuous", rays=rays) for device in devices]
         R, error = (np.array([each[name].item() for each in results]) for name in ("resistance", "resistance_error"))

@@ -1,7 +1,7 @@
 """Fig. 2: ribbon bands and scaling.
 
 The bands come from a ribbon's Bloch Hamiltonian, diagonalised in the script. They share no code with the closed form
-from which `tmf` takes its scaled energy.
+from which `tmf` takes its scaled energy. The figure's widths are read as running between the outermost atoms.
 """
 
 import numpy as np
@@ -33,13 +33,14 @@ def channels(rows: int, energy: float) -> int:
 
 def run(runs: Runs) -> Findings:
     figure, panels = drawing.panels(1, 2)
-    rows = [graphene.ribbon_rows("armchair", width) for width, _ in RIBBONS]
+    rows = [round(2 * width / graphene.A) + 1 for width, _ in RIBBONS]
     phases = np.linspace(0, np.pi / 2, 9 if runs.quick else 61)
     for ax, count, (width, energy) in zip(panels, rows, RIBBONS, strict=True):
         levels = bands(count, phases) / 1000
         for sign in 1, -1:
             ax.plot(sign * phases * 2 / np.sqrt(3), levels, linewidth=0.5, **drawing.QUANTUM)
         ax.axhline(energy / 1000, **drawing.CLASSICAL)
+        ax.locator_params(axis="x", nbins=5)
         ax.set(ylim=(0, 1.35 * energy / 1000), xlim=np.array([-1, 1]) * energy / 2000)
         drawing.finish(ax, "$E$ (eV)", x="$ka$", title=f"{width * 1000:g} nm, {channels(count, energy)} channels")
 
@@ -48,8 +49,11 @@ def run(runs: Runs) -> Findings:
     found = [channels(each.scaled_rows, each.scaled_energy(paper.ENERGY)) for each in map(paper.scaling, SCALES)]
     checks = [
         equal(
-            "Channels of the narrow ribbon at the scaled energy, against the wide one", channels(rows[1], scaled), wide
+            "Channels of the narrow ribbon at the paper's 2.05 eV, against the wide one",
+            channels(rows[1], printed),
+            wide,
         ),
+        equal("The same at the energy that the procedure gives", channels(rows[1], scaled), wide),
         near("That scaled energy", scaled, printed, ADJUSTMENT.times(printed), "meV"),
         equal(f"Channels of the bar's probe at s = {', '.join(map(str, SCALES))}", found, 27),
     ]

@@ -1,7 +1,8 @@
 """Fig. 3: five terminals, several s, both edge types.
 
 The paper's text does not place the fifth probe. Here it faces the point midway between probes 2 and 3. Each scaled
-curve is compared with the unscaled one, T32 up to the 0.3 T of the paper's claim.
+curve is compared with the unscaled one, T32 up to the 0.3 T of the paper's claim. As in the paper, the armchair bar has
+the s' of the zigzag bar. The fields are 10 mT apart.
 """
 
 import tmf
@@ -16,23 +17,26 @@ PRINTED_ENERGY_SCALE = 21.06
 
 
 def run(runs: Runs) -> Findings:
-    bar = paper.Bar.of(runs)
+    bar = paper.Bar.of(runs) if runs.quick else paper.Bar(1, 10)
     device, B = bar.device(tmf.presets.five_terminal), bar.fields(high=0.35)
-    scales = SCALES[2:3] if runs.quick else SCALES
-    results = {scale: runs.quantum(device, B, scale=scale) for scale in (1, *scales)}
-    zigzag, armchair = results[29.49], runs.quantum(device.replace(crystal_angle=90), B, scale=29.5)
+    finest, scales = (10.23, [29.49]) if runs.quick else (1, SCALES)
+    results = {scale: runs.quantum(device, B, scale=scale) for scale in (finest, *scales)}
+    zigzag = results[29.49]
+    energy = zigzag.energy_scale.item() * paper.ENERGY
+    armchair = runs.quantum(device.replace(crystal_angle=90), B, scale=29.5, scaled_energy=energy)
 
     figure, (left, middle, right) = drawing.panels(1, 3)
     for scale, result in results.items():
-        look = drawing.UNSCALED if scale == 1 else {}
+        look = drawing.UNSCALED if scale == finest else {}
         drawing.line(left, curves.T(result, "32"), drawing.scale_label(result), **look)
         drawing.line(middle, result.resistance, **look)
     drawing.line(right, armchair.resistance, f"armchair bar, {drawing.scale_label(armchair)}")
     drawing.line(right, zigzag.resistance, f"zigzag bar, {drawing.scale_label(zigzag)}", linestyle="--")
+    right.margins(y=0.15)
     for ax, quantity in (left, "$T_{32}$"), (middle, drawing.RESISTANCE), (right, drawing.RESISTANCE):
         drawing.finish(ax, quantity, marks=(bar.B1, 2 * bar.B1))
 
-    real = results.pop(1)
+    real = results.pop(finest)
     T32 = curves.T(real, "32").sel(B=slice(None, 0.3001 / bar.size))
     gaps = [curves.rms(curves.T(result, "32") - T32) / float(T32.max()) for result in results.values()]
     moved = [

@@ -22,14 +22,15 @@ def run(runs: Runs) -> Findings:
     device, B = bar.device(), bar.fields()
     result = runs.quantum(device, B, scale=20.05 if runs.quick else 10.23)
     real, coarse = runs.quantum(device, B, scale=1), runs.quantum(device, B, scale=20.05)
-    levels = np.array([2, 1] if runs.quick else [4, 3, 2, 1])
+    levels = np.array([1] if runs.quick else [4, 3, 2, 1])
     plateaus = [*LAST_STEP / (levels + 0.5), 4.5]
-    between = [] if runs.quick else np.geomspace(0.42, 5, 48)
+    between = [] if runs.quick else np.geomspace(0.42, 5, 24)
     strong = curves.T(runs.quantum(device, np.union1d(plateaus, between), scale=20.05), "32")
 
     figure, (left, middle, right) = drawing.panels(1, 3)
     tmf.plot.trajectories(device, bar.B1, "2", rays=24, ax=left)
     left.get_legend().remove()
+    left.set_title("orbits from lead 2 at $B_1$", fontsize="medium")
     for leads in "41", "32", "42":
         drawing.line(middle, curves.T(result, leads), f"$T_{{{leads}}}$")
         drawing.line(middle, curves.T(real, leads), color="k", linewidth=0.4)

@@ -13,7 +13,7 @@ UNSEEN = Tolerance(0.02, "2 %, about the width of a line in the paper's figure")
 
 def run(runs: Runs) -> Findings:
     bar = paper.Bar.of(runs)
-    device, B = bar.device(tmf.presets.opposite_probes), paper.Bar(bar.size, 2 * bar.steps).fields(-0.1, 0.1)
+    device, B = bar.device(tmf.presets.opposite_probes), paper.Bar(bar.size, 6 if runs.quick else 40).fields(-0.1, 0.1)
     result = runs.quantum(device, B, scale=20.05 if runs.quick else 10.23)
     R = result.resistance
 

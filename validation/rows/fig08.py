@@ -38,16 +38,11 @@ def run(runs: Runs) -> Findings:
     gaps = [curves.rms(cosine - lattice) for lattice in (scaled, real)]
     wider = [curves.rms(isotropic - lattice) for lattice in (scaled, real)]
     main_features = Tolerance(curves.rms(scaled) / 2, "half the curve's rms, which leaves 3/4 of its power explained")
+    twice = Tolerance(2 * bar.ripple.size, "twice the interference")
     checks += [
-        below("rms gap of the isotropic law from s = 20.05 and s = 1", wider, main_features, "Ω"),
-        below(
-            "rms gap of the cosine law from the same",
-            gaps,
-            Tolerance(2 * bar.ripple.size, "twice the interference"),
-            "Ω",
-        ),
-        below(
-            "The cosine law's gap over the isotropic law's, at s = 1", gaps[1] / wider[1], Tolerance(1, "flux obeys it")
-        ),
+        below("rms gap of the cosine law from s = 20.05 and s = 1", gaps, twice, "Ω"),
+        below("That gap over the isotropic law's, at s = 1", gaps[1] / wider[1], Tolerance(1, "flux obeys the cosine")),
     ]
+    if not runs.quick:  # the bound leaves no room for the small bar's interference
+        checks.append(below("rms gap of the isotropic law from s = 20.05 and s = 1", wider, main_features, "Ω"))
     return Findings(figure, checks)

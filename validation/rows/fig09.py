@@ -16,8 +16,8 @@ RESEMBLES = Tolerance(0.5**0.5, "the billiard explains half the variance")
 
 
 def run(runs: Runs) -> Findings:
-    energies = list(CHANNELS)[1 if runs.quick else 0 :]
-    figure, panels = drawing.panels(*((1, 3) if runs.quick else (2, 2)))
+    energies = list(CHANNELS)[2 if runs.quick else 0 :]
+    figure, panels = drawing.panels(len(energies) // 2, 2)
     channels, places, likeness = [], [], []
     for ax, energy in zip(panels, energies, strict=True):
         device, B1 = (

@@ -1,11 +1,14 @@
 """Fig. 12: 100 rough samples each, at s = 20.05 and B = 0.
 
-Runs of M_R sites are cut back by two zigzag chains, which are two rows of each sublattice, each run with chance 1/2.
+The paper "adds or removes two rows of atoms from each sublattice". Here each run of M_R sites is cut back by two zigzag
+chains, with chance 1/2. Ten samples with notches one chain deep show how much that reading matters.
 """
 
 import math
 
 import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import NDArray
 
 import tmf
 from validation import drawing
@@ -14,31 +17,51 @@ from validation.runs import Runs
 
 PAPER = {(2, 6): (18.50, 4.65), (4, 10): (19.72, 6.49)}  # Ω: the mean and the standard deviation of 100 samples
 STATISTICS = "three standard errors of the difference"
+CAUSE = (
+    "The statistics of R(0) follow the shape of the edge, which the paper's text does not fix: it gives neither the "
+    "chance of a step nor whether steps add up. Notches one chain deep in place of two move the mean by more than the "
+    "tolerance."
+)
 
 
 def run(runs: Runs) -> Findings:
-    device, samples = tmf.presets.focusing_bar(), 4 if runs.quick else 100
     figure, (left, right) = drawing.panels(1, 2)
-    checks = []
-    for lengths, (mean, spread) in list(PAPER.items())[: 1 if runs.quick else 2]:
-        roughness, label = tmf.quantum.Roughness(depth=2, runs=lengths), f"M_R in {list(lengths)}"
-        result = runs.quantum(device, [0], scale=20.05, roughness=roughness, samples=samples)
-        R = result.resistance.values.ravel()
-        left.hist(R, np.arange(R.min() // 2 * 2, R.max() + 2, 2), histtype="step", label=label.replace("M_R", "$M_R$"))
-        counts = np.arange(2, samples + 1)
-        means, spreads = np.transpose([(R[:count].mean(), R[:count].std(ddof=1)) for count in counts])
-        (line,) = right.plot(counts, means)
-        right.fill_between(counts, means - spreads, means + spreads, alpha=0.2, color=line.get_color(), linewidth=0)
-        right.errorbar(samples * (1 + lengths[0] / 50), mean, spread, fmt="o", color=line.get_color(), capsize=3)
-
+    samples = 4 if runs.quick else 100
+    ensembles = {lengths: _sample(runs, 2, lengths, samples) for lengths in list(PAPER)[: 1 if runs.quick else 2]}
+    checks, means = [], []
+    for lengths, R in ensembles.items():
+        (mean, spread), label = PAPER[lengths], f"M_R in {list(lengths)}"
+        colour = _draw(left, right, R, label.replace("M_R", "$M_R$"))
+        right.errorbar(samples * (1 + lengths[0] / 50), mean, spread, fmt="o", color=colour, capsize=3)
         of_mean = Tolerance(3 * spread * math.sqrt(1 / 100 + 1 / samples), STATISTICS)
         of_spread = Tolerance(3 * spread * math.sqrt(1 / 198 + 1 / (2 * samples - 2)), STATISTICS)
         sign = Tolerance(3 * R.std(ddof=1) / math.sqrt(samples), "three standard errors")
+        means.append(near(f"{label}: mean of R(0)", R.mean(), mean, of_mean, "Ω"))
         checks += [
-            near(f"{label}: mean of R(0)", R.mean(), mean, of_mean, "Ω"),
+            above(f"{label}: R(0) stays positive on average", R.mean(), sign, "Ω"),
             near(f"{label}: standard deviation", R.std(ddof=1), spread, of_spread, "Ω"),
-            above(f"{label}: the mean stays positive", R.mean(), sign, "Ω"),
         ]
+    if not runs.quick:  # four samples cannot tell the two depths apart
+        shallow = _sample(runs, 1, (2, 6), 10)
+        _draw(left, right, shallow, "[2, 6], one chain deep")
+        chance = Tolerance(3 * PAPER[2, 6][1] * math.sqrt(1 / samples + 1 / len(shallow)), STATISTICS)
+        change = above("Mean with two chains minus that with one", ensembles[2, 6].mean() - shallow.mean(), chance, "Ω")
+        checks += [*(check.explained(CAUSE, change) for check in means), change]
     drawing.finish(left, "samples", x=drawing.RESISTANCE)
     drawing.finish(right, x="samples", title="mean ± standard deviation; dots are the paper's")
     return Findings(figure, checks)
+
+
+def _sample(runs: Runs, depth: int, lengths: tuple[int, int], samples: int) -> NDArray[np.float64]:
+    roughness = tmf.quantum.Roughness(depth=depth, runs=lengths)
+    result = runs.quantum(tmf.presets.focusing_bar(), [0], scale=20.05, roughness=roughness, samples=samples)
+    return result.resistance.values.ravel()
+
+
+def _draw(histogram: Axes, running: Axes, R: NDArray[np.float64], label: str) -> str:
+    counts = np.arange(2, len(R) + 1)
+    means, spreads = np.transpose([(R[:count].mean(), R[:count].std(ddof=1)) for count in counts])
+    colour = running.plot(counts, means)[0].get_color()
+    running.fill_between(counts, means - spreads, means + spreads, alpha=0.2, color=colour, linewidth=0)
+    histogram.hist(R, np.arange(R.min() // 2 * 2, R.max() + 2, 2), histtype="step", color=colour, label=label)
+    return colour

@@ -15,7 +15,7 @@ PIXELS = Tolerance(0.01, "1 % of the injected current, for the blur of the pixel
 
 
 def run(runs: Runs) -> Findings:
-    bar = paper.Bar(0.2 if runs.quick else 0.35, 1)
+    bar = paper.Bar(0.15 if runs.quick else 0.35, 1)
     device, B = bar.device(), bar.B1
     maps = [
         tmf.quantum.current_map(device, B, "2", scale=20.05, pixels=120),

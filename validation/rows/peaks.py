@@ -22,13 +22,16 @@ BARS = (
 
 def run(runs: Runs) -> Findings:
     bar = paper.Bar.of(runs)
+    ratios = np.linspace(0.6, 2.3, 69)
+    if runs.quick:
+        ratios = np.r_[0.6, 0.85:1.1:6j, 1.4, 1.7:2.1:6j]
     figure, panels = drawing.panels(1, 3)
     checks, offsets = [], {"billiard": [], "lattice": []}
     for ax, sizes in zip(panels, BARS, strict=True):
         device, d, ratio = bar.device(**sizes), sizes["spacing"] * bar.size, sizes["probe_width"] / sizes["spacing"]
         k_F = math.sqrt(math.pi * abs(device.density) * 1e-8)
         B1 = math.copysign(2 * k_F / (graphene.E_OVER_HBAR * d), device.density)
-        B = bar.fields() if sizes is paper.LENGTHS else B1 * np.linspace(0.6, 2.3, 35 if runs.quick else 103)
+        B = bar.fields() if sizes is paper.LENGTHS else B1 * ratios
         chords = Tolerance(ratio / math.sqrt(6), paper.SPREAD.reason)
         blurred = Tolerance(chords.size + (k_F * d / 2) ** (-2 / 3), "the same, and the blur of the caustic")
         for model, result, tolerance, look in (

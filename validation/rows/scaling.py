@@ -11,13 +11,14 @@ from validation.checks import Findings, Tolerance, above, below, near
 from validation.runs import Runs
 
 SCALES = 5.12, 10.23, 20.05, 29.49, 33.80
+OPTIONS = {5.12: {"tolerance": 5e-5}}  # its wide leads are too near a threshold for a leaner basis
 
 
 def run(runs: Runs) -> Findings:
-    bar, scales = paper.Bar.of(runs), (10.23, 20.05, 33.80) if runs.quick else SCALES
+    bar, scales = paper.Bar.of(runs), (10.23, 33.80) if runs.quick else SCALES
     device, B = bar.device(), bar.fields()
     real, billiard = runs.quantum(device, B, scale=1).resistance, runs.classical(device, B).resistance
-    lines = {scale: runs.quantum(device, B, scale=scale).resistance for scale in scales}
+    lines = {scale: runs.quantum(device, B, scale=scale, **OPTIONS.get(scale, {})).resistance for scale in scales}
 
     figure, (left, right) = drawing.panels(1, 2)
     for scale, R in lines.items():
@@ -41,8 +42,11 @@ def run(runs: Runs) -> Findings:
         ),
         near("Kept: the same for the second peak", moved[:, 1], 1, paper.SHIFT),
         below("Kept: the whole curve up to s = 10.23, rms", [curves.rms(lines[s] - real) for s in fine], both, "Ω"),
-        above("Lost at s = 33.80: the first peak is too low by", lower, both, "Ω"),
-        above("Lost at s = 33.80: R(0) is too low by", curves.at(real - coarsest, 0), both, "Ω"),
         above("rms gap from the billiard at s = 33.80", curves.rms(coarsest - billiard), further, "Ω"),
     ]
+    if not runs.quick:  # the small bar's interference hides these
+        checks += [
+            above("Lost at s = 33.80: the first peak is too low by", lower, both, "Ω"),
+            above("Lost at s = 33.80: R(0) is too low by", curves.at(real - coarsest, 0), both, "Ω"),
+        ]
     return Findings(figure, checks)

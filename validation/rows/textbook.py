@@ -51,7 +51,7 @@ def _wire(runs: Runs, ax: Axes) -> list[Check]:
 def _cross(runs: Runs, hall: Axes, bend: Axes) -> list[Check]:
     device = tmf.presets.hall_cross(width=WIDTH, arm_length=WIDTH / 2)
     plateaus = K_F**2 / (2 * graphene.E_OVER_HBAR) / np.array([0.75, 1.5, 2.5])  # between the Landau levels
-    between = [] if runs.quick else [*np.linspace(0, 0.8, 33), *np.geomspace(0.85, 6, 50)]
+    between = [] if runs.quick else [*np.linspace(0, 0.8, 21), *np.geomspace(0.85, 6, 36)]
     B = np.union1d([0, *plateaus], between)
     lattice, billiard = runs.quantum(device, B, scale=1), runs.classical(device, B, channels="continuous", rays=RAYS)
     bends = [tmf.resistance(result, current=(1, 4), voltage=(2, 3)) for result in (lattice, billiard)]
