@@ -1,6 +1,6 @@
 """Fig. 7: probes on opposite edges.
 
-The dotted lines are at ±B_0 = ±2ħk_F/(eW), past which no orbit crosses the bar.
+The dotted lines are at ±B_0 = ±2ħk_F/(eW), past which no orbit crosses the bar. The fields are 4 mT apart.
 """
 
 import tmf
@@ -13,7 +13,7 @@ UNSEEN = Tolerance(0.02, "2 %, about the width of a line in the paper's figure")
 
 def run(runs: Runs) -> Findings:
     bar = paper.Bar.of(runs)
-    device, B = bar.device(tmf.presets.opposite_probes), paper.Bar(bar.size, 6 if runs.quick else 40).fields(-0.1, 0.1)
+    device, B = bar.device(tmf.presets.opposite_probes), paper.Bar(bar.size, 6 if runs.quick else 25).fields(-0.1, 0.1)
     result = runs.quantum(device, B, scale=20.05 if runs.quick else 10.23)
     R = result.resistance
 

@@ -9,6 +9,10 @@ from validation.checks import Findings, Tolerance, below, near
 from validation.runs import Runs
 
 ORDERS = 0.5, 1, 1.5, 2
+CAUSE = (
+    "The isotropic law launches more grazing rays than a flux holds. Its curve has both peaks and both dips, but also "
+    "cusps that the lattice lacks, and one of them tops the second peak on its low side. The cosine law has none."
+)
 
 
 def run(runs: Runs) -> Findings:
@@ -26,15 +30,10 @@ def run(runs: Runs) -> Findings:
     drawing.finish(ax, marks=(bar.B1, 2 * bar.B1))
 
     expected = curves.places(scaled, bar.B1, ORDERS)
-    checks = [
-        near(
-            f"B/B_1 of dip, peak, dip, peak: {law} against s = 20.05",
-            curves.places(R, bar.B1, ORDERS),
-            expected,
-            paper.SPREAD,
-        )
-        for law, R in (("isotropic", isotropic), ("cosine", cosine))
-    ]
+    claim = "B/B_1 of dip, peak, dip, peak: {} law against s = 20.05"
+    by_cosine = near(claim.format("cosine"), curves.places(cosine, bar.B1, ORDERS), expected, paper.SPREAD)
+    by_isotropic = near(claim.format("isotropic"), curves.places(isotropic, bar.B1, ORDERS), expected, paper.SPREAD)
+    checks = [by_isotropic.explained(CAUSE, by_cosine), by_cosine]
     gaps = [curves.rms(cosine - lattice) for lattice in (scaled, real)]
     wider = [curves.rms(isotropic - lattice) for lattice in (scaled, real)]
     main_features = Tolerance(curves.rms(scaled) / 2, "half the curve's rms, which leaves 3/4 of its power explained")

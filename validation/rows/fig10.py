@@ -1,6 +1,6 @@
 """Fig. 10: 0 to 150 K, at s = 20.05.
 
-Each field takes some 50 energies, so the fields are 20 mT apart in place of 5. A peak is
+Each field takes some 50 energies, so the fields are 25 mT apart in place of 5. A peak is
 measured by its prominence: its height above the higher of the two valleys beside it.
 """
 
@@ -15,8 +15,8 @@ GONE = Tolerance(0.05, "a twentieth of its prominence at 0 K")
 
 
 def run(runs: Runs) -> Findings:
-    bar, temperatures = (paper.Bar(0.2, 1), [0, 150]) if runs.quick else (paper.Bar(1, 5), list(range(0, 151, 25)))
-    device, B = bar.device(), 0.95 * bar.B1 * np.arange(1, 6) / 2 if runs.quick else bar.fields()
+    bar, temperatures = (paper.Bar(0.2, 1), [0, 150]) if runs.quick else (paper.Bar(1, 4), list(range(0, 151, 25)))
+    device, B = bar.device(), 0.95 * bar.B1 * np.arange(1, 6) / 2 if runs.quick else bar.fields(high=0.35)
     results = {
         "lattice": runs.quantum(device, B, scale=20.05, temperature=temperatures),
         "billiard": runs.classical(device, B, temperature=temperatures),
