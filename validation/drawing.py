@@ -37,6 +37,8 @@ def finish(ax: Axes, y: str = RESISTANCE, *, x: str = FIELD, title: str = "", ma
     """Label a panel, and draw a dotted line at each of `marks`."""
     for mark in marks:
         ax.axvline(mark, linestyle=":", **THEORY)
+    if x == FIELD:
+        ax.locator_params(axis="x", nbins=6)
     ax.set(xlabel=x, ylabel=y)
     ax.set_title(title, fontsize="medium")
     style.legend(ax, fontsize="x-small")

@@ -30,7 +30,7 @@ def run(runs: Runs) -> Findings:
     figure, (left, middle, right) = drawing.panels(1, 3)
     tmf.plot.trajectories(device, bar.B1, "2", rays=24, ax=left)
     left.get_legend().remove()
-    left.set_title("orbits from lead 2 at $B_1$", fontsize="medium")
+    left.set_title("orbits from lead 2 at B₁", fontsize="medium")
     for leads in "41", "32", "42":
         drawing.line(middle, curves.T(result, leads), f"$T_{{{leads}}}$")
         drawing.line(middle, curves.T(real, leads), color="k", linewidth=0.4)

@@ -33,7 +33,6 @@ def run(runs: Runs) -> Findings:
         if not runs.quick:
             drawing.line(ax, runs.quantum(device, B, scale=1).resistance, "$s$ = 1", **drawing.UNSCALED)
         drawing.line(ax, billiard, "billiard", **drawing.CLASSICAL)
-        ax.locator_params(axis="x", nbins=5)
         drawing.finish(ax, title=f"{energy:g} meV, $N$ = {channels[-1]:g}", marks=(B1, 2 * B1))
 
     listed = ", ".join(map(str, energies[:-1]))

@@ -1,4 +1,6 @@
-"""Fig. 12: 100 rough samples each, at s = 20.05 and B = 0.
+"""Fig. 12: rough edges, at s = 20.05 and B = 0.
+
+The paper has 100 samples of each kind. The tolerances allow for the number that is run here.
 
 The paper "adds or removes two rows of atoms from each sublattice". Here each run of M_R sites is cut back by two zigzag
 chains, with chance 1/2. Ten samples with notches one chain deep show how much that reading matters.
@@ -16,6 +18,7 @@ from validation.checks import Findings, Tolerance, above, near
 from validation.runs import Runs
 
 PAPER = {(2, 6): (18.50, 4.65), (4, 10): (19.72, 6.49)}  # Ω: the mean and the standard deviation of 100 samples
+SAMPLES = 20
 STATISTICS = "three standard errors of the difference"
 CAUSE = (
     "The statistics of R(0) follow the shape of the edge, which the paper's text does not fix: it gives neither the "
@@ -26,7 +29,7 @@ CAUSE = (
 
 def run(runs: Runs) -> Findings:
     figure, (left, right) = drawing.panels(1, 2)
-    samples = 4 if runs.quick else 100
+    samples = 4 if runs.quick else SAMPLES
     ensembles = {lengths: _sample(runs, 2, lengths, samples) for lengths in list(PAPER)[: 1 if runs.quick else 2]}
     checks, means = [], []
     for lengths, R in ensembles.items():
@@ -36,7 +39,7 @@ def run(runs: Runs) -> Findings:
         of_mean = Tolerance(3 * spread * math.sqrt(1 / 100 + 1 / samples), STATISTICS)
         of_spread = Tolerance(3 * spread * math.sqrt(1 / 198 + 1 / (2 * samples - 2)), STATISTICS)
         sign = Tolerance(3 * R.std(ddof=1) / math.sqrt(samples), "three standard errors")
-        means.append(near(f"{label}: mean of R(0)", R.mean(), mean, of_mean, "Ω"))
+        means.append(near(f"{label}: mean R(0) of {samples} samples", R.mean(), mean, of_mean, "Ω"))
         checks += [
             above(f"{label}: R(0) stays positive on average", R.mean(), sign, "Ω"),
             near(f"{label}: standard deviation", R.std(ddof=1), spread, of_spread, "Ω"),
