@@ -11,7 +11,7 @@ import pytest
 from tests.io.samples import LAYERS, MESA, bar, dxf_bar, write
 from tmf import limits
 from tmf.errors import TmfError
-from tmf.io import isolated, tables
+from tmf.io import isolated
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the caps are those of Linux")
 
@@ -84,8 +84,8 @@ def outcomes(tmp_path_factory):
             file.truncate(size + 1)
     (folder / "vertices.toml").write_text("body = [" + "[0,0]," * (limits.VERTICES + 1) + "]")
     (folder / "leads.toml").write_text("body.box = [0, 0, 1, 1]\n" + "".join(f"leads.{n} = []\n" for n in range(65)))
-    (folder / "lines.csv").write_text("1,2\n" * (tables.MOST_ROWS + 1))
-    (folder / "line.csv").write_text("1," * tables.MOST_LINE)
+    (folder / "lines.csv").write_text("1,2\n" * (limits.TRACE_LINES + 1))
+    (folder / "line.csv").write_text("1," * limits.TRACE_LINE_LENGTH)
     with h5netcdf.File(folder / "values.nc", "w") as file:
         file.dimensions = {"B": 10**10}
         file.create_variable("B", ("B",), float, chunks=(1000,))

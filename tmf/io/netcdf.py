@@ -11,10 +11,9 @@ from tmf import limits
 from tmf.errors import TmfError
 from tmf.io import isolated
 from tmf.io.columns import Column
-from tmf.io.tables import MOST_ROWS
 
 MAGIC = {b"\x89HDF\r\n\x1a\n": "netCDF-4", b"CDF\x01": "netCDF-3", b"CDF\x02": "netCDF-3"}
-_MOST_VALUES = 10 * MOST_ROWS
+_MOST_VALUES = 10 * limits.TRACE_LINES
 
 
 class NetcdfTable:

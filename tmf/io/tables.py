@@ -14,8 +14,6 @@ from tmf.io import files, headers, numerals
 from tmf.io.columns import Column
 from tmf.io.headers import BLANK, COMMENT, WHITESPACE, split
 
-MOST_ROWS = 5_000_000
-MOST_LINE = 100_000  # characters
 _TOP = 5000  # lines in which the table must start
 _SAMPLE = 200  # rows from which its form is judged
 _OPENS = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*+$')
@@ -32,9 +30,14 @@ class TextTable:
         if separator not in (None, "\t", ";", "|", ",", WHITESPACE):
             raise TmfError(f"separator must be one of '\\t', ';', '|', ',' and ' ', not {separator!r}.")
         text, found = files.decode(raw, encoding)
-        limits.check(text.count("\n"), MOST_ROWS, "lines", "Save one sweep as a file of its own.")
+        limits.check(text.count("\n"), limits.TRACE_LINES, "lines", "Save one sweep as a file of its own.")
         self._lines = text.split("\n")
-        limits.check(max(map(len, self._lines)), MOST_LINE, "characters in a line", "Each quantity must be a column.")
+        limits.check(
+            max(map(len, self._lines)),
+            limits.TRACE_LINE_LENGTH,
+            "characters in a line",
+            "Each quantity must be a column.",
+        )
         _join_quoted(self._lines)
         self.notes: dict[str, None] = {}
         self.hint = (
@@ -64,7 +67,7 @@ class TextTable:
             self.columns = [Column(index) for index in range(max(widths))]
             self._check_unnamed(above, rows, separator is None)
 
-    def _content(self, start: int, most: int = MOST_ROWS + 1) -> Iterator[int]:
+    def _content(self, start: int, most: int = limits.TRACE_LINES + 1) -> Iterator[int]:
         """The indices of the lines that are neither blank nor comments."""
         for number, line in enumerate(itertools.islice(self._lines, start, start + most), start):
             if not BLANK.fullmatch(line) and not COMMENT.match(line):
