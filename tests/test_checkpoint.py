@@ -17,9 +17,10 @@ BAR = tmf.presets.focusing_bar()
 IDENTITY = {"model": "synthetic", "device": geometry.to_json(BAR), "options": {"seed": 0, "grid": (5, 2)}}
 POINTS = [(k / 7, 1.0) for k in range(12)]
 SCRIPT = """
-import pathlib, sys
+import pathlib, signal, sys
 from tests.synthetic import Job
 from tmf import sweep, workers
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job is born deaf to Ctrl-C
 workers.loky.cpu_count = lambda: 2
 job = Job(pathlib.Path(sys.argv[1], "log"), seconds=0.004)
 points = [(k,) for k in range(3000)]

@@ -69,6 +69,8 @@ def _beside(target: Path) -> Iterator[Path]:
         real = Path(os.path.realpath(target))
         if not real.parent.is_dir():
             raise TmfError(f"Cannot write {target}: the folder {real.parent} does not exist.")
+        with contextlib.suppress(FileNotFoundError):
+            real.stat()  # from Python 3.14 on, exists() hides a name that is too long
         if real.exists() and not real.is_file():
             raise TmfError(f"Cannot write {target}: it is {'a folder' if real.is_dir() else 'not a regular file'}.")
         if real.exists() and not os.access(real, os.W_OK):

@@ -69,7 +69,13 @@ def test_temperature_averages_the_transmissions_over_the_fermi_window():
     offsets = np.linspace(-9, 9, 150) * kT
     cold = tmf.quantum.transmission(device, [80], density=graphene.density(700 + offsets), workers=1)
     weights = np.cosh(offsets / (2 * kT)) ** -2
-    np.testing.assert_allclose(warm.transmission[1], np.average(cold.transmission, 0, weights), atol=3e-3)
+    # Reflection jumps by one where a channel opens, so each grid is off by up to half a step's weight there.
+    between, half_step = ~np.eye(4, dtype=bool), 1.5 / (8 * kT)
+    expected = np.average(cold.transmission, 0, weights)[0]
+    np.testing.assert_allclose(warm.transmission.values[1, 0][between], expected[between], atol=3e-3)
+    levels = [graphene.thresholds(mouth.edge, mouth.rows) for mouth in mouths(device)]
+    filled = [np.sum(1 / (np.exp((level - 700) / kT) + 1)) for level in levels]
+    np.testing.assert_allclose(warm.channels[1], filled, atol=half_step)
     assert abs(warm.transmission[1] - warm.transmission[0]).max() > 0.01
     assert 0 < warm.thermal_cut[1] < 1e-3
 
