@@ -69,11 +69,11 @@ class TileEngine:
     def _reduce(self, leads: _Leads, energy: float, unit: float) -> NDArray[np.float64]:
         """H² on the channels of the leads, packed."""
         program = self.program
-        tables: tuple[Any, ...] = program.links, program.blocks, program.indices, program.numbers, leads.data
-        tables += self._space
+        tables = program.links, program.blocks, program.indices, program.numbers, leads.data
+        run: Any = kernel.run  # numba's stubs miscount unpacked arguments
         calls = np.flatnonzero(np.diff(np.cumsum(program.flops) // _FLOPS_PER_CALL)) + 1
         for steps in np.split(program.steps, calls):
-            if not kernel.run(steps, *tables, energy**2, unit) < _GROWTH:
+            if not run(steps, *tables, *self._space, energy**2, unit) < _GROWTH:
                 raise SingularError("a tile has a bound state at this energy")
         home, kept = program.steps[-1, 2], len(leads.rates)
         return self._space[0][home : home + kept**2].reshape(kept, kept)

@@ -73,7 +73,7 @@ def _gather(source: Numbers, order: Indices, flux: Numbers, unit: float, result:
         for left in range(low, size, _STRIP):
             for i in range(np.uint64(low), np.uint64(min(low + _STRIP, size))):
                 row, c, s = at[i], cos[i], sin[i]
-                for j in range(max(np.uint64(left), i), np.uint64(min(left + _STRIP, size))):
+                for j in range(np.uint64(np.maximum(left, np.int64(i))), np.uint64(min(left + _STRIP, size))):
                     real, imaginary = c * cos[j] + s * sin[j], c * sin[j] - s * cos[j]
                     upper, lower = source[row, at[j]], source[at[j], row]
                     result[i, j] = real * upper + imaginary * lower
