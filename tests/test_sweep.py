@@ -1,5 +1,7 @@
 import multiprocessing
 import os
+import subprocess
+import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
@@ -154,3 +156,13 @@ def test_workers_respect_the_memory_of_a_batch_job(tmp_path, monkeypatch, own, f
     assert workers.available_memory() == 5e9
     asked = [(None, 1e9), (99, 1e9), (2, 1e9), (None, 1e11), (None, 0)]
     assert [workers.count(*pair) for pair in asked] == [4, 4, 2, 1, 16]
+
+
+def test_a_blas_that_the_job_loads_is_held_to_one_thread_too():
+    script = (
+        "import threadpoolctl; from tmf import workers\n"
+        "with workers.one_blas_thread():\n"
+        "    import scipy.linalg; print(max(found['num_threads'] for found in threadpoolctl.threadpool_info()))"
+    )
+    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "2"}
+    assert subprocess.check_output([sys.executable, "-c", script], env=environment, text=True) == "1\n"

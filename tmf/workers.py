@@ -1,6 +1,7 @@
 """This machine's workers: how many fit, the processes themselves, and one BLAS thread for each."""
 
 import contextlib
+import importlib
 import os
 import signal
 import threading
@@ -63,6 +64,7 @@ def _cgroup_room() -> Iterator[int]:
 def one_blas_thread() -> Iterator[None]:
     """Hold BLAS to one thread. The setting is the whole process's, so the last thread to leave restores it."""
     global _blas_users, _blas_limit
+    importlib.import_module("scipy.linalg")  # SciPy has a BLAS of its own, and only a loaded one can be limited
     with _lock:
         if not _blas_users:
             _blas_limit = threadpoolctl.threadpool_limits(1, "blas")
