@@ -31,8 +31,7 @@ def run(runs: Runs) -> Findings:
         likeness.append(np.corrcoef(result.resistance, billiard)[0, 1])
         drawing.line(ax, result.resistance, drawing.scale_label(result), **drawing.QUANTUM)
         if not runs.quick:
-            richer = {"tolerance": 1e-6} if channels[-1] == 1 else {}  # a leaner basis miscounts the channels
-            drawing.line(ax, runs.quantum(device, B, scale=1, **richer).resistance, "$s$ = 1", **drawing.UNSCALED)
+            drawing.line(ax, runs.quantum(device, B, scale=1).resistance, "$s$ = 1", **drawing.UNSCALED)
         drawing.line(ax, billiard, "billiard", **drawing.CLASSICAL)
         drawing.finish(ax, title=f"{energy:g} meV, $N$ = {channels[-1]:g}", marks=(B1, 2 * B1))
 

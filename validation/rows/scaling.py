@@ -11,14 +11,13 @@ from validation.checks import Findings, Tolerance, above, below, near
 from validation.runs import Runs
 
 SCALES = 5.12, 10.23, 20.05, 29.49, 33.80
-OPTIONS = {5.12: {"tolerance": 5e-5}}  # its wide leads are too near a threshold for a leaner basis
 
 
 def run(runs: Runs) -> Findings:
     bar, scales = paper.Bar.of(runs), (10.23, 33.80) if runs.quick else SCALES
     device, B = bar.device(), bar.fields()
     real, billiard = runs.quantum(device, B, scale=1).resistance, runs.classical(device, B).resistance
-    lines = {scale: runs.quantum(device, B, scale=scale, **OPTIONS.get(scale, {})).resistance for scale in scales}
+    lines = {scale: runs.quantum(device, B, scale=scale).resistance for scale in scales}
 
     figure, (left, right) = drawing.panels(1, 2)
     for scale, R in lines.items():
