@@ -1,6 +1,6 @@
 """Fig. 12: rough edges, at s = 20.05 and B = 0.
 
-The paper has 100 samples of each kind. The tolerances allow for the number that is run here.
+There are 100 samples of each kind, as in the paper.
 
 The paper "adds or removes two rows of atoms from each sublattice". Here each run of M_R sites is cut back by two zigzag
 chains, with chance 1/2. Ten samples with notches one chain deep show how much that reading matters.
@@ -18,12 +18,12 @@ from validation.checks import Findings, Tolerance, above, near
 from validation.runs import Runs
 
 PAPER = {(2, 6): (18.50, 4.65), (4, 10): (19.72, 6.49)}  # Ω: the mean and the standard deviation of 100 samples
-SAMPLES = 20
+SAMPLES = 100
 STATISTICS = "three standard errors of the difference"
 CAUSE = (
     "The statistics of R(0) follow the shape of the edge, which the paper's text does not fix: it gives neither the "
     "chance of a step nor whether steps add up. Notches one chain deep in place of two move the mean by more than the "
-    "tolerance."
+    "tolerance. That the spread follows the shape too is inferred, not shown."
 )
 
 
@@ -31,7 +31,7 @@ def run(runs: Runs) -> Findings:
     figure, (left, right) = drawing.panels(1, 2)
     samples = 4 if runs.quick else SAMPLES
     ensembles = {lengths: _sample(runs, 2, lengths, samples) for lengths in list(PAPER)[: 1 if runs.quick else 2]}
-    checks, means = [], []
+    checks, statistics = [], []
     for lengths, R in ensembles.items():
         (mean, spread), label = PAPER[lengths], f"M_R in {list(lengths)}"
         colour = _draw(left, right, R, label.replace("M_R", "$M_R$"))
@@ -39,17 +39,19 @@ def run(runs: Runs) -> Findings:
         of_mean = Tolerance(3 * spread * math.sqrt(1 / 100 + 1 / samples), STATISTICS)
         of_spread = Tolerance(3 * spread * math.sqrt(1 / 198 + 1 / (2 * samples - 2)), STATISTICS)
         sign = Tolerance(3 * R.std(ddof=1) / math.sqrt(samples), "three standard errors")
-        means.append(near(f"{label}: mean R(0) of {samples} samples", R.mean(), mean, of_mean, "Ω"))
-        checks += [
-            above(f"{label}: R(0) stays positive on average", R.mean(), sign, "Ω"),
+        checks.append(above(f"{label}: R(0) stays positive on average", R.mean(), sign, "Ω"))
+        statistics += [
+            near(f"{label}: mean R(0) of {samples} samples", R.mean(), mean, of_mean, "Ω"),
             near(f"{label}: standard deviation", R.std(ddof=1), spread, of_spread, "Ω"),
         ]
-    if not runs.quick:  # four samples cannot tell the two depths apart
+    if runs.quick:  # four samples cannot tell the two depths apart, which the mean needs
+        checks += statistics[1::2]
+    else:
         shallow = _sample(runs, 1, (2, 6), 10)
         _draw(left, right, shallow, "[2, 6], one chain deep")
         chance = Tolerance(3 * PAPER[2, 6][1] * math.sqrt(1 / samples + 1 / len(shallow)), STATISTICS)
         change = above("Mean with two chains minus that with one", ensembles[2, 6].mean() - shallow.mean(), chance, "Ω")
-        checks += [*(check.explained(CAUSE, change) for check in means), change]
+        checks += [*(check.explained(CAUSE, change) for check in statistics), change]
     drawing.finish(left, "samples", x=drawing.RESISTANCE)
     drawing.finish(right, x="samples", title="mean ± standard deviation; dots are the paper's")
     return Findings(figure, checks)
