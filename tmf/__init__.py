@@ -15,6 +15,7 @@ __all__ = [
     "classical",
     "compare",
     "fit",
+    "io",
     "load",
     "plot",
     "presets",
@@ -27,7 +28,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from tmf import analysis, classical, plot, quantum
+    from tmf import analysis, classical, io, plot, quantum
     from tmf.comparison import compare
     from tmf.fitting import fit
     from tmf.io.devices import read_device
@@ -41,6 +42,7 @@ else:
         {
             "analysis": "analysis",
             "classical": "classical",
+            "io": "io",
             "plot": "plot",
             "quantum": "quantum",
             "compare": "comparison",
