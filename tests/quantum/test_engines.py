@@ -140,7 +140,7 @@ def test_a_singular_tile_is_noticed_and_other_tiles_take_over():
     built = lattice.build(device, 1)
     engine = TileEngine(built, 1, Resolution(0.99, 0.99, math.inf))
     steps, indices = engine.program.steps, engine.program.indices
-    size, inner, *_, elements, rows_at, _ = steps[steps[:, 5].argmax()]
+    size, inner, *_, elements, rows_at, _ = steps[steps[:, -3].argmax()]
     rows = indices[rows_at : rows_at + 3 * elements].reshape(-1, 3)
     bonds = (rows[:, :, None] == np.arange(size)).any(1)[:, :inner]
     energy = graphene.T0 * np.linalg.svd(bonds, compute_uv=False).min()  # a level of the largest leaf, at B = 0
@@ -160,7 +160,7 @@ def test_the_cost_follows_the_channels_and_not_the_atoms():
     bar = tmf.presets.focusing_bar()
     scaled, real = flops(bar, 3008 / 150, energy=1311.5), flops(bar)
     # The open channels alone take 8 × 336³ = 3e8 operations, for the one inverse at the end.
-    assert scaled < 10 * 3e8
+    assert scaled < 7 * 3e8
     assert real < 2 * scaled
 
 

@@ -59,6 +59,10 @@ class Piece(NamedTuple):
         """The same piece somewhere else."""
         return Piece(self.start + shift, self.line, self.basis)
 
+    def parts(self) -> list["Piece"]:
+        """The pieces that its basis lies inside."""
+        return [Piece(self.start + first * self.line.step, self.line, part) for first, part in self.basis.parts]
+
 
 @dataclass(frozen=True)
 class Strand:

@@ -69,7 +69,7 @@ class TileEngine:
     def _reduce(self, leads: _Leads, energy: float, unit: float) -> NDArray[np.float64]:
         """H² on the channels of the leads, packed."""
         program = self.program
-        tables = program.links, program.blocks, program.indices, program.numbers, leads.data
+        tables = program.links, program.blocks, program.folds, program.indices, program.numbers, leads.data
         run: Any = kernel.run  # numba's stubs miscount unpacked arguments
         calls = np.flatnonzero(np.diff(np.cumsum(program.flops) // _FLOPS_PER_CALL)) + 1
         for steps in np.split(program.steps, calls):

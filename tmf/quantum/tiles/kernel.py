@@ -18,6 +18,7 @@ Numbers = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
 _STRIP = 16  # rows at a time, wherever a matrix is read across its rows
+_LONG = 8  # entries; a shorter run is not worth a loop of its own
 
 
 def _routine(module: str, name: str, arguments: int) -> Any:
@@ -27,9 +28,11 @@ def _routine(module: str, name: str, arguments: int) -> Any:
 
 
 _dgemm = _routine("blas", "dgemm", 13)
+_dsyrk = _routine("blas", "dsyrk", 10)
 _dtrsm = _routine("blas", "dtrsm", 11)
 _zhetrf = _routine("lapack", "zhetrf", 8)
-_ONE = 0x3FF0000000000000  # the bits of 1.0
+_ONE, _MINUS_ONE = np.array([1.0, -1.0]).view(np.int64).tolist()  # as bits
+_TRANSPOSE, _ADD = 1, 2  # Aᵀ in place of A; += in place of =
 
 
 @numba.njit(cache=True, inline="always")
@@ -41,15 +44,15 @@ def _at(array: NDArray[Any], offset: int) -> int:
 def _product(
     cells: Indices, shape: tuple[int, int, int], a: tuple[int, int], b: tuple[int, int], c: tuple[int, int], mode: int
 ) -> None:
-    """C = A B (mode 0), C = Aᵀ B (1) or C += Aᵀ B (2), for `shape` = rows, columns and terms of C.
+    """C = A B, changed by the flags of `mode`, for `shape` = rows, columns and terms of C.
 
     Each matrix is its address and the length of its rows. Fortran takes its arguments by reference, from `cells`.
     """
     if shape[0] == 0 or shape[1] == 0:
         return
-    cells[0], cells[1] = ord("N"), ord("T") if mode else ord("N")
+    cells[0], cells[1] = ord("N"), ord("T") if mode & _TRANSPOSE else ord("N")
     cells[2], cells[3], cells[4], cells[5], cells[6], cells[7] = shape[1], shape[0], shape[2], b[1], a[1], c[1]
-    cells[8], cells[9] = _ONE, _ONE if mode == 2 else 0
+    cells[8], cells[9] = _ONE, _ONE if mode & _ADD else 0
     p = _at(cells, 0)
     _dgemm(p, p + 8, p + 16, p + 24, p + 32, p + 64, b[0], p + 40, a[0], p + 48, p + 72, c[0], p + 56)
 
@@ -64,20 +67,46 @@ def _add_elements(front: Numbers, rows: Indices, flux: Numbers, unit: float) -> 
                     front[rows[i], rows[j]] += math.cos(angle) + math.sin(angle)
 
 
+@numba.njit(cache=True, nogil=True)
+def _runs(order: Indices, into: Indices, flux: Numbers) -> tuple[Indices, Indices]:
+    """The first entry and the length of each long run of neighbours with one phase, and the entries outside them."""
+    runs, loose = np.empty((len(order), 2), np.int64), np.empty(len(order), np.int64)
+    first = run_count = loose_count = 0
+    for j in range(1, len(order) + 1):
+        if j < len(order) and order[j] - order[j - 1] == into[j] - into[j - 1] == 1 and flux[j] == flux[first]:
+            continue
+        if j - first >= _LONG:
+            runs[run_count, 0], runs[run_count, 1] = first, j - first
+            run_count += 1
+        else:
+            for entry in range(first, j):
+                loose[loose_count] = entry
+                loose_count += 1
+        first = j
+    return runs[:run_count].view(np.uint64), loose[:loose_count].view(np.uint64)
+
+
 @numba.njit(cache=True, nogil=True, fastmath={"contract"})
-def _gather(source: Numbers, order: Indices, flux: Numbers, unit: float, result: Numbers) -> None:
-    """The packed matrix conj(u) S u of the reordered source, with u the phases of `flux`."""
-    size = len(order)
-    cos, sin, at = np.cos(unit * flux), np.sin(unit * flux), order.view(np.uint64)
-    for low in range(0, size, _STRIP):
-        for left in range(low, size, _STRIP):
-            for i in range(np.uint64(low), np.uint64(min(low + _STRIP, size))):
-                row, c, s = at[i], cos[i], sin[i]
-                for j in range(np.uint64(np.maximum(left, np.int64(i))), np.uint64(min(left + _STRIP, size))):
-                    real, imaginary = c * cos[j] + s * sin[j], c * sin[j] - s * cos[j]
-                    upper, lower = source[row, at[j]], source[at[j], row]
-                    result[i, j] = real * upper + imaginary * lower
-                    result[j, i] = real * lower - imaginary * upper
+def _gather(source: Numbers, order: Indices, flux: Numbers, unit: float, result: Numbers, into: Indices) -> None:
+    """Add the packed matrix conj(u) S u of the reordered source, with u the phases of `flux`."""
+    cos, sin, at, to = np.cos(unit * flux), np.sin(unit * flux), order.view(np.uint64), into.view(np.uint64)
+    runs, loose = _runs(order, into, flux)
+    for i in range(len(order)):
+        old, new, c, s = at[i], to[i], cos[i], sin[i]
+        for k in range(len(loose)):
+            j = loose[k]
+            real, imaginary = c * cos[j] + s * sin[j], c * sin[j] - s * cos[j]
+            result[new, to[j]] += real * source[old, at[j]] + imaginary * source[at[j], old]
+        for k in range(len(runs)):
+            j, length = runs[k, 0], runs[k, 1]
+            first, target = at[j], to[j]
+            if flux[j] == flux[i]:
+                for step in range(length):
+                    result[new, target + step] += source[old, first + step]
+                continue
+            real, imaginary = c * cos[j] + s * sin[j], c * sin[j] - s * cos[j]
+            for step in range(length):
+                result[new, target + step] += real * source[old, first + step] + imaginary * source[first + step, old]
 
 
 @numba.njit(cache=True, nogil=True)
@@ -109,9 +138,6 @@ def _add_link(
     """Add Pᵀ S P to the front, where P is the identity followed by `blocks`. S is in `work[1]`, and is overwritten."""
     size, width = len(source), len(into)
     same = size - blocks[:, 1].sum()
-    if not len(blocks):
-        _scatter(front, into, 0, source, size)
-        return
     half = work[2, : size * width].reshape(size, width)
     for row in range(size):
         _copy(half[row, :same], source[row])
@@ -125,9 +151,24 @@ def _add_link(
     for offset, rows, columns in blocks:
         block = (_at(numbers, offset) if offset >= 0 else _at(leads, -1 - offset), columns)
         done = work[1, : columns * width].reshape(columns, width)
-        _product(cells, (columns, width, rows), block, (_at(half, old * width), width), (_at(done, 0), width), 1)
+        _product(
+            cells, (columns, width, rows), block, (_at(half, old * width), width), (_at(done, 0), width), _TRANSPOSE
+        )
         _scatter(front, into, new, done, columns)
         old, new = old + rows, new + columns
+
+
+@numba.njit(cache=True, nogil=True)
+def _fold(front: Numbers, fold: Indices, numbers: Numbers, cells: Indices) -> None:
+    """Reflect a piece's columns and then its rows, in place. That leaves its spare ones unused."""
+    row, spare, size, count, V_at, W_at = fold
+    span, V, W = len(front), (_at(numbers, V_at), count), (_at(numbers, W_at), size)
+    own, extra = (_at(front, row), span), (_at(front, spare), span)
+    _product(cells, (spare + count, count, size), own, V, extra, _ADD)
+    _product(cells, (spare + count, size, count), extra, W, own, _ADD)
+    own, extra = (_at(front, row * span), span), (_at(front, spare * span), span)
+    _product(cells, (count, spare, size), V, own, extra, _TRANSPOSE | _ADD)
+    _product(cells, (size, spare, count), W, extra, own, _TRANSPOSE | _ADD)
 
 
 @numba.njit(cache=True, nogil=True)
@@ -169,25 +210,55 @@ def _factor(front: Numbers, inner: int, square: float, pivot: Numbers, cells: In
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"contract"})
-def _divide(D: Numbers, X: Numbers, Y: Numbers) -> None:
-    """Rows Y such that Xᵀ Y is −Zᴴ D⁻¹ Z, packed, where X holds the rows of U − iV = (1 − i) Z."""
-    k = 0
-    while k < len(X):
-        first, real, imaginary = D[k // 2, 0], D[k // 2, 1], D[k // 2, 2]
-        if real == 0 and imaginary == 0:
-            scale = 0.5 / first
-            for j in range(X.shape[1]):
-                Y[k, j], Y[k + 1, j] = scale * (X[k + 1, j] - X[k, j]), -scale * (X[k + 1, j] + X[k, j])
-            k += 2
+def _diagonalise(D: Numbers, X: Numbers) -> None:
+    """Turn each block of two in D to its eigenvectors, along with the rows of U − iV that it acts on."""
+    for k in range(len(D)):
+        off = math.hypot(D[k, 1], D[k, 2])
+        if off == 0:
             continue
-        second = D[k // 2 + 1, 0]
-        scale = 0.5 / (first * second - real * real - imaginary * imaginary)
-        for row, other, diagonal, off in (k, k + 2, second, -imaginary), (k + 2, k, first, imaginary):
-            for j in range(X.shape[1]):
-                U = diagonal * X[row, j] - real * X[other, j] - off * X[other + 1, j]
-                V = diagonal * X[row + 1, j] - real * X[other + 1, j] + off * X[other, j]
-                Y[row, j], Y[row + 1, j] = scale * (V - U), -scale * (V + U)
-        k += 4
+        real, imaginary, tilt = D[k, 1] / off, D[k, 2] / off, (D[k + 1, 0] - D[k, 0]) / (2 * off)
+        tan = math.copysign(1 / (abs(tilt) + math.hypot(1, tilt)), tilt)
+        cos = 1 / math.hypot(1, tan)
+        D[k, 0], D[k + 1, 0] = D[k, 0] - tan * off, D[k + 1, 0] + tan * off
+        U0, V0, U1, V1 = X[2 * k], X[2 * k + 1], X[2 * k + 2], X[2 * k + 3]
+        for j in range(len(U0)):
+            U, V = real * U1[j] - imaginary * V1[j], real * V1[j] + imaginary * U1[j]
+            U0[j], U1[j] = cos * (U0[j] - tan * U), cos * (tan * U0[j] + U)
+            V0[j], V1[j] = cos * (V0[j] - tan * V), cos * (tan * V0[j] + V)
+
+
+@numba.njit(cache=True, nogil=True)
+def _update(front: Numbers, pivots: Numbers, X: Numbers, Y: Numbers, result: Numbers, cells: Indices) -> None:
+    """The kept block of the front less Zᴴ D⁻¹ Z, where X holds the rows of U − iV = (1 − i) Z and D is diagonal.
+
+    Packed, that term is Uᵀ D⁻¹ V − (U + V)ᵀ D⁻¹ (U + V)/2. The second product is symmetric, so half of it is enough.
+    """
+    inner, kept = len(pivots), len(result)
+    negative = 0
+    for k, pivot in enumerate(pivots):
+        U, V, scaled = X[2 * k], X[2 * k + 1], Y[inner + k]
+        summed = Y[negative if pivot < 0 else inner - 1 - (k - negative)]
+        negative += pivot < 0
+        inverse, root = 1 / pivot, math.sqrt(0.5 / abs(pivot))
+        for j in range(kept):
+            summed[j], scaled[j] = root * (U[j] + V[j]), inverse * V[j]
+    p = _at(cells, 0)
+    cells[0], cells[1], cells[2], cells[3], cells[4], cells[5] = ord("L"), ord("N"), kept, negative, _ONE, 0
+    _dsyrk(p, p + 8, p + 16, p + 24, p + 32, _at(Y, 0), p + 16, p + 40, _at(result, 0), p + 16)
+    cells[3], cells[4], cells[5] = inner - negative, _MINUS_ONE, _ONE
+    _dsyrk(p, p + 8, p + 16, p + 24, p + 32, _at(Y, negative * kept), p + 16, p + 40, _at(result, 0), p + 16)
+    for low in range(0, kept, _STRIP):
+        high = min(low + _STRIP, kept)
+        for i in range(low + 1, kept):
+            row = result[i]
+            for j in range(np.uint64(low), np.uint64(min(high, i))):
+                row[j] = result[j, i]
+        for i in range(low, high):
+            row, own = result[i], front[inner + i, inner:]
+            for j in range(kept):
+                row[j] += own[j]
+    left, right = (_at(X, 0), 2 * kept), (_at(Y, inner * kept), kept)
+    _product(cells, (kept, kept, inner), left, right, (_at(result, 0), kept), _TRANSPOSE | _ADD)
 
 
 @numba.njit(cache=True, nogil=True)
@@ -196,9 +267,9 @@ def _eliminate(
 ) -> bool:
     """The Schur complement of the first `inner` unknowns, after taking E² from their diagonal. False if singular."""
     kept = len(result)
-    for row in range(kept):
-        _copy(result[row], front[inner + row, inner:])
     if inner == 0 or kept == 0:
+        for row in range(kept):
+            _copy(result[row], front[row])
         return True
     order, D = _factor(front, inner, square, pivot, cells)
     if not len(order):
@@ -214,8 +285,8 @@ def _eliminate(
     p = _at(cells, 0)
     cells[0], cells[1], cells[2], cells[3], cells[4], cells[5] = ord("R"), ord("U"), ord("N"), kept, 2 * inner, _ONE
     _dtrsm(p, p + 8, p + 16, p + 8, p + 24, p + 32, p + 40, _at(pivot, 0), p + 32, _at(X, 0), p + 24)
-    _divide(D, X, Y)
-    _product(cells, (kept, kept, 2 * inner), (_at(X, 0), kept), (_at(Y, 0), kept), (_at(result, 0), kept), 2)
+    _diagonalise(D, X)
+    _update(front, D[:, 0], X, Y, result, cells)
     return True
 
 
@@ -224,6 +295,7 @@ def run(
     steps: Indices,
     links: Indices,
     blocks: Indices,
+    folds: Indices,
     indices: Indices,
     numbers: Numbers,
     leads: Numbers,
@@ -239,18 +311,25 @@ def run(
     """
     cells = np.zeros(16 + steps[:, 1].max(), np.int64)
     growth = 0.0
-    for size, inner, home, first_link, link_count, elements, rows_at, flux_at in steps:
-        work[0, : size * size] = 0
-        front = work[0, : size * size].reshape(size, size)
+    for size, inner, home, span, first_link, link_count, first_fold, fold_count, elements, rows_at, flux_at in steps:
+        work[0, : span * span] = 0
+        front = work[0, : span * span].reshape(span, span)
         _add_elements(front, indices[rows_at : rows_at + 3 * elements], numbers[flux_at : flux_at + 3 * elements], unit)
         for at, count, width, order, flux, into, first_block, block_count in links[
             first_link : first_link + link_count
         ]:
             source = (store[at:] if at >= 0 else leads[-1 - at :])[: count * count].reshape(count, count)
+            chosen, phases = indices[order : order + count], numbers[flux : flux + count]
+            if not block_count:
+                _gather(source, chosen, phases, unit, front, indices[into : into + width])
+                continue
+            work[1, : count * count] = 0
             gathered = work[1, : count * count].reshape(count, count)
-            _gather(source, indices[order : order + count], numbers[flux : flux + count], unit, gathered)
+            _gather(source, chosen, phases, unit, gathered, np.arange(count))
             own = blocks[first_block : first_block + block_count]
             _add_link(front, gathered, indices[into : into + width], own, numbers, leads, work, cells)
+        for fold in folds[first_fold : first_fold + fold_count]:
+            _fold(front, fold, numbers, cells)
         kept = size - inner
         result = store[home : home + kept * kept].reshape(kept, kept)
         if not _eliminate(front, inner, square, result, work, pivot, cells):

@@ -12,7 +12,7 @@ from tmf.quantum.honeycomb import CHAIN, Keys
 from tmf.quantum.lattice import Lattice
 from tmf.quantum.tiles import borders, survey
 from tmf.quantum.tiles.borders import Borders, Line, Piece, Stretch
-from tmf.quantum.tiles.program import Program
+from tmf.quantum.tiles.program import Port, Program
 from tmf.quantum.tiles.resolution import Resolution
 from tmf.quantum.tiles.steps import Mouth, Steps, Tile, ordered
 from tmf.quantum.tiles.survey import Box
@@ -133,14 +133,14 @@ class _Planner:
     def _mouth(self, lead: int, below: list[Piece], corner: int) -> Mouth:
         ribbon, strands = self.ribbons[lead], self.strands[lead]
         chain = honeycomb.unpack(corner)[1]
-        return Mouth(
+        port = Port(
             lead,
             ribbon,
             [strand.stretch._replace(start=strand.stretch.start - corner) for strand in strands],
             [self.borders.for_mouth(strand.stretch, below) for strand in strands],
-            [strand.gauge - 3 * chain * honeycomb.unpack(strand.stretch.start)[0] for strand in strands],
             int(graphene.open_channels(ribbon.edge, ribbon.rows, self.energy * graphene.T0 * (1 + 1e-12))),
         )
+        return Mouth(port, [strand.gauge - 3 * chain * honeycomb.unpack(strand.stretch.start)[0] for strand in strands])
 
     def _divide_span(self, span: Stretch, boxes: list[Box], halves: tuple[_Border, ...], bare: list[Keys]) -> None:
         keys = span.keys()
@@ -215,5 +215,5 @@ def _hand_down(piece: Piece, cut: _Cut, halves: tuple[_Border, ...], bare: list[
         halves[1].pieces.append(piece)
     else:
         bare.append(start + basis.bare * line.step)
-        for first, part in basis.parts:
-            _hand_down(Piece(start + first * line.step, line, part), cut, halves, bare)
+        for part in piece.parts():
+            _hand_down(part, cut, halves, bare)

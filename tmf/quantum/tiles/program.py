@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from tmf.quantum.honeycomb import Keys
 from tmf.quantum.ribbons import Ribbon
 from tmf.quantum.tiles.borders import Stretch
-from tmf.quantum.tiles.smooth import Basis
+from tmf.quantum.tiles.smooth import Basis, Reflection
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +62,15 @@ class Link:
 
 
 @dataclass(frozen=True, eq=False)
+class Fold:
+    """A piece that a tile first sums in terms of its parts. That takes its own rows, from `row`, and spare ones."""
+
+    row: int
+    spare: int
+    reflection: Reflection
+
+
+@dataclass(frozen=True, eq=False)
 class Step:
     """A tile: `size` unknowns, of which the first `inner` are eliminated. A leaf has elements in place of links."""
 
@@ -70,6 +79,12 @@ class Step:
     links: list[Link]
     rows: Keys | None = None
     flux: NDArray[np.float64] | None = None
+    folds: list[Fold] = field(default_factory=list)  # by their spare rows, which follow the unknowns
+
+    @property
+    def span(self) -> int:
+        """The unknowns and the spare rows."""
+        return self.size + sum(len(fold.reflection.W) for fold in self.folds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +94,7 @@ class Program:
     steps: Keys
     links: Keys
     blocks: Keys
+    folds: Keys
     indices: Keys
     numbers: NDArray[np.float64]
     ports: tuple[Port, ...]  # in the order of the last tile's unknowns
@@ -131,13 +147,19 @@ def assemble(steps: list[Step], ports: tuple[Port, ...]) -> Program:
     step_table, flops = [], []
     link_table: list[tuple[int, ...]] = []
     block_table: list[tuple[int, ...]] = []
+    fold_table: list[tuple[int, ...]] = []
     for step, home in zip(steps, homes, strict=True):
         inner, kept = step.inner, step.size - step.inner
-        count = 4 / 3 * inner**3 + 4 * inner**2 * kept + 4 * inner * kept**2
+        count = 4 / 3 * inner**3 + 4 * inner**2 * kept + 3 * inner * kept**2
         leaf = (0, 0, 0)
         if step.rows is not None and step.flux is not None:
             leaf = (len(step.rows), indices.add(step.rows), numbers.add(step.flux))
-        step_table.append((step.size, inner, home, len(link_table), len(step.links), *leaf))
+        terms = len(link_table), len(step.links), len(fold_table), len(step.folds)
+        step_table.append((step.size, inner, home, step.span, *terms, *leaf))
+        for fold in step.folds[::-1]:
+            V, W = fold.reflection
+            count += 4 * V.size * (2 * fold.spare + len(W))
+            fold_table.append((fold.row, fold.spare, *V.shape, numbers.add(V), numbers.add(W)))
         for link in step.links:
             source = for_lead(link.source, link.source.size**2) if isinstance(link.source, Port) else homes[link.source]
             lists = indices.add(link.order), numbers.add(link.flux), indices.add(link.into)
@@ -152,13 +174,14 @@ def assemble(steps: list[Step], ports: tuple[Port, ...]) -> Program:
         np.array(step_table, np.int64),
         np.array(link_table, np.int64).reshape(-1, 8),
         np.array(block_table, np.int64).reshape(-1, 3),
+        np.array(fold_table, np.int64).reshape(-1, 6),
         indices.joined(),
         numbers.joined(),
         ports,
         lead_data,
         lead_size,
         store_size,
-        max(itertools.chain((step.size for step in steps), (row[1] for row in link_table))),
+        max(itertools.chain((step.span for step in steps), (row[1] for row in link_table))),
         max(step.inner for step in steps),
         np.array(flops, float),
     )

@@ -9,7 +9,7 @@ the stretch's parts, so that a tile can pass its border on to a larger one.
 import functools
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -21,6 +21,26 @@ from tmf.quantum.tiles.survey import LEVELS_PER_OCTAVE, Keys
 
 SHORTEST = 10  # sites; a shorter stretch is never projected
 _CLEAR = 0.7  # a stretch this far from every wall, for its length, takes the basis of the open lattice
+_FEW = 0.3  # a reflection takes fewer operations than the whole matrix, if it drops less than this share
+
+
+class Reflection(NamedTuple):
+    """Orthonormal columns that differ little from those of the identity: [1; 0] + [V; 1] W."""
+
+    V: NDArray[np.float64]
+    W: NDArray[np.float64]
+
+    @staticmethod
+    def away_from(dropped: NDArray[np.float64]) -> "Reflection":
+        """The block Householder reflection that swaps the last unit vectors with the span of orthonormal columns."""
+        kept = len(dropped) - dropped.shape[1]
+        left, cosines, right = np.linalg.svd(dropped[kept:])
+        upper = dropped[:kept] @ right.T
+        return Reflection((upper / (1 + cosines)) @ left.T, -left @ upper.T)
+
+    def matrix(self) -> NDArray[np.float64]:
+        """The columns themselves."""
+        return np.vstack([np.eye(len(self.V)) + self.V @ self.W, self.W])
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +50,7 @@ class Basis:
     count: int
     parts: tuple[tuple[int, "Basis"], ...]  # by first site; the sites that no part covers stand for themselves
     inside: NDArray[np.float64]  # the functions in terms of those sites and then of each part's functions
+    reflection: Reflection | None  # `inside` in a cheaper form, if it drops few functions
     nodes: NDArray[np.float64]
     moments: NDArray[Any]  # times a smooth envelope at the nodes: the coefficients of that envelope on the carrier
 
@@ -62,6 +83,13 @@ class Basis:
                 moved = tuple((pieces[i][0] - first, pieces[i][1]) for i in within)
                 result[rows] = part.restricted(sites[held] - first, moved) @ block
         return result
+
+    def places(self, sites: Keys, parts: list[tuple[int, "Basis"]]) -> Keys:
+        """The rows of `inside` that belong to some of its bare sites, and then to some of its own parts."""
+        ends = len(self.bare) + np.cumsum([part.size for _, part in self.parts])
+        end_of = {first: end for (first, _), end in zip(self.parts, ends, strict=True)}
+        rows = [np.arange(end_of[first] - part.size, end_of[first]) for first, part in parts]
+        return np.concatenate([np.searchsorted(self.bare, sites), *rows])
 
     def values(self) -> NDArray[np.float64]:
         """The functions on every site, one to a column."""
@@ -120,9 +148,13 @@ class Family:
         moments = _diagonal([np.diag(self._phase(bare)), *(self._phase(first) * part.moments for first, part in parts)])
         envelopes = self._envelopes(nodes, count, profile)
         halves = (moments.real.copy(), moments.imag.copy())[: self.valleys]
-        inside = _leading(np.hstack([half @ envelopes for half in halves]), math.exp(-self.depth) / self.valleys**0.5)
+        family = np.hstack([half @ envelopes for half in halves])
+        inside, dropped = _leading(family, math.exp(-self.depth) / self.valleys**0.5)
         if not parts and inside.shape[1] > 0.85 * count:
             return None
+        reflection = Reflection.away_from(dropped) if dropped.shape[1] < _FEW * len(inside) else None
+        if reflection:
+            inside = reflection.matrix()
         moments = inside.T @ moments
         degree = math.ceil(self.spread * count / 2 + 3 * self.depth)
         if degree < 0.7 * len(nodes) and 2 ** (profile[:, 1].min() / LEVELS_PER_OCTAVE) > 0.55 * count * self.pitch:
@@ -131,7 +163,7 @@ class Family:
             fit = np.linalg.inv(chebyshev.chebvander(points, degree))
             moments = moments @ (chebyshev.chebvander(2 * nodes / (count - 1) - 1, degree) @ fit)
             nodes = (points + 1) * (count - 1) / 2
-        return Basis(count, parts, inside, nodes, moments)
+        return Basis(count, parts, inside, reflection, nodes, moments)
 
     def _phase(self, site: Any) -> Any:
         return np.exp(1j * self.carrier * site) if self.carrier else np.ones(np.shape(site))
@@ -161,13 +193,13 @@ def _half_gauss(count: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     return points[count:], weights[count:]
 
 
-def _leading(columns: NDArray[np.float64], least: float) -> NDArray[np.float64]:
-    """The left singular vectors whose singular values are above `least`."""
+def _leading(columns: NDArray[np.float64], least: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The left singular vectors whose singular values are above `least`, and the others."""
     squares, vectors = np.linalg.eigh(columns @ columns.T)
     if 1e-14 * squares[-1] > least**2:  # the squares are quicker, but here rounding has swamped the small ones
-        vectors, values, _ = np.linalg.svd(columns, full_matrices=False)
-        squares = values**2
-    return np.ascontiguousarray(vectors[:, squares > least**2])
+        vectors, values, _ = np.linalg.svd(columns, full_matrices=len(columns) > columns.shape[1])
+        squares = np.pad(values**2, (0, len(columns) - len(values)))
+    return np.ascontiguousarray(vectors[:, squares > least**2]), vectors[:, squares <= least**2]
 
 
 def _uncovered(count: int, parts: tuple[tuple[int, Basis], ...]) -> Keys:

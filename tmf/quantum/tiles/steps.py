@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 
 from tmf.quantum import honeycomb
 from tmf.quantum.honeycomb import Keys
-from tmf.quantum.ribbons import Ribbon
 from tmf.quantum.tiles import borders
 from tmf.quantum.tiles.borders import Piece, Stretch
-from tmf.quantum.tiles.program import LeadBlock, Link, Port, Program, Step, assemble
+from tmf.quantum.tiles.program import Fold, LeadBlock, Link, Port, Program, Step, assemble
 from tmf.quantum.tiles.smooth import Basis
 
 _NONE = np.zeros(0, np.int64)
@@ -34,12 +33,8 @@ class Tile:
 class Mouth:
     """A whole mouth, in the tile that attaches its lead."""
 
-    lead: int
-    ribbon: Ribbon
-    strands: list[Stretch]
-    bases: list[Basis | None]
-    gauges: list[float]
-    channels: int  # at the plan's highest energy
+    port: Port
+    gauges: list[float]  # for each strand
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +47,7 @@ class _Target:
     gauge: float = 0.0
     port: Port | None = None
     strand: int = 0
+    folded: bool = False  # `rows` are those of the basis's bare sites and parts
 
 
 def ordered(sites: list[Keys]) -> Keys:
@@ -93,7 +89,7 @@ class Steps:
     ) -> Tile:
         """A tile made of others, each with the key of its corner. It eliminates the cut and the closed channels."""
         pieces = sorted(pieces, key=lambda piece: piece.start)
-        key = (tuple(children), sites.tobytes(), tuple(pieces), tuple(mouth.lead for mouth in mouths))
+        key = (tuple(children), sites.tobytes(), tuple(pieces), tuple(mouth.port.lead for mouth in mouths))
         if key in self._tiles:
             return self._tiles[key]
         size = 0
@@ -103,7 +99,7 @@ class Steps:
             size += count
             return np.arange(size - count, size)
 
-        attached = [Port(mouth.lead, mouth.ribbon, mouth.strands, mouth.bases, mouth.channels) for mouth in mouths]
+        attached = [mouth.port for mouth in mouths]
         site_rows = take(len(inner_sites))
         rows: dict[Any, Keys] = {piece: take(piece.basis.size) for piece in inner_pieces}
         closed = [take(port.size - port.channels) for port in attached]
@@ -114,18 +110,26 @@ class Steps:
         rows |= {port: take(port.channels) for port in ports}
 
         whole = {piece.moved(shift) for child, shift in children for piece in child.pieces}
-        targets = [_Target(Stretch(p.start, p.line, p.basis.count), p.basis, rows[p]) for p in pieces if p not in whole]
-        links = []
+        unknowns, targets, folds, links = size, [], [], []
+        for piece in (piece for piece in pieces if piece not in whole):
+            start, line, basis = piece
+            stretch, at = Stretch(start, line, basis.count), rows[piece]
+            if basis.reflection and all(part in whole for part in piece.parts()):
+                if spare := len(basis.reflection.W):
+                    folds.append(Fold(int(at[0]), size, basis.reflection))
+                targets.append(_Target(stretch, basis, np.concatenate([at, take(spare)]), folded=True))
+            else:
+                targets.append(_Target(stretch, basis, at))
         for mouth, port, hidden in zip(mouths, attached, closed, strict=True):
             at = np.concatenate([hidden, rows[port]])
             links.append(Link(port, np.arange(len(at)), np.zeros(len(at)), [], at))
-            for strand, found in enumerate(zip(mouth.strands, mouth.bases, mouth.gauges, strict=True)):
+            for strand, found in enumerate(zip(port.strands, port.bases, mouth.gauges, strict=True)):
                 targets.append(_Target(found[0], found[1], at, found[2], port, strand))
         all_sites = np.concatenate([inner_sites, sites])
         order = np.argsort(all_sites)
         known = np.append(all_sites[order], np.iinfo(np.int64).max), site_rows[order]
         links += [self._link(child, shift, known, rows, targets) for child, shift in children]
-        return self._add(key, Step(size, inner, links), sites, tuple(pieces), ports)
+        return self._add(key, Step(unknowns, inner, links, folds=folds), sites, tuple(pieces), ports)
 
     def _add(self, key: Any, step: Step, sites: Keys, pieces: tuple[Piece, ...], ports: tuple[Port, ...]) -> Tile:
         self._tiles[key] = Tile(len(self.steps), sites, pieces, ports)
@@ -151,7 +155,7 @@ class Steps:
             if item in rows:
                 order.append(np.arange(firsts[index], firsts[index + 1]))
                 into.append(rows[item])
-        others = np.flatnonzero(~same)
+        others, block_order, block_into = np.flatnonzero(~same), [], []
         blocks: list[NDArray[np.float64] | LeadBlock] = []
         for target in targets:
             start, line, length = target.stretch
@@ -167,7 +171,11 @@ class Steps:
                     flux[own[-1]] += line.flux(start, first) + target.gauge
             if not (len(number) or parts):
                 continue
-            order += own
+            if target.basis and target.folded:
+                order += own
+                into.append(target.rows[target.basis.places(number, parts)])
+                continue
+            block_order += own
             matrix = self._map(target.basis, number, tuple(parts)) if target.basis else number
             if target.port is None:
                 blocks.append(matrix)
@@ -176,10 +184,10 @@ class Steps:
                 continue
             else:
                 blocks.append(LeadBlock(target.port, [(target.strand, matrix)]))
-            into.append(target.rows)
-        chosen = np.concatenate(order)
+            block_into.append(target.rows)
+        chosen = np.concatenate(order + block_order)
         assert len(chosen) == firsts[-1]
-        return Link(child.index, chosen, flux[chosen], blocks, np.concatenate(into))
+        return Link(child.index, chosen, flux[chosen], blocks, np.concatenate(into + block_into))
 
     def _map(self, basis: Basis, sites: Keys, parts: tuple[tuple[int, Basis], ...]) -> NDArray[np.float64]:
         if parts and parts[0][1] is basis:
