@@ -1,8 +1,7 @@
 """Fig. 10: 0 to 150 K, at s = 20.05.
 
-Each field takes some 50 energies, and the hottest open over twice the channels. So the bar has half the paper's size,
-which doubles B and R and leaves k_B T/ε_F as it is, and there are six fields up to B_1. A peak is measured by its
-prominence: its height above the higher of the two valleys beside it.
+Each field takes some 50 energies, and the hottest open over twice the channels, so the fields are 17 mT apart in place
+of 5. A peak is measured by its prominence: its height above the higher of the two valleys beside it.
 """
 
 import matplotlib
@@ -12,12 +11,11 @@ from validation import curves, drawing, paper
 from validation.checks import Findings, Tolerance, above, below, falling
 from validation.runs import Runs
 
-SIZE = 0.5
 GONE = Tolerance(0.05, "a twentieth of its prominence at 0 K")
 
 
 def run(runs: Runs) -> Findings:
-    bar, temperatures = (paper.Bar(0.2, 1), [0, 150]) if runs.quick else (paper.Bar(SIZE, 4), list(range(0, 151, 25)))
+    bar, temperatures = (paper.Bar(0.2, 1), [0, 150]) if runs.quick else (paper.Bar(1.0, 6), list(range(0, 151, 25)))
     device, B = bar.device(), 0.95 * bar.B1 * np.arange(1, 6) / 2 if runs.quick else bar.fields(high=0.35)
     results = {
         "lattice": runs.quantum(device, B, scale=20.05, temperature=temperatures),
