@@ -33,6 +33,7 @@ _HEIGHT, _ALONG, _RISE, _RUN, _BEND, _ROOT, _REACH = _SCRATCH
 _ORBIT_X, _ORBIT_Y, _ORBIT_0 = _SCRATCH[:3]
 _TX, _TY, _OFFSET, _PLACE, _LEAD = _SCRATCH[:5]
 _PATH = _SCRATCH[0]
+_POOL = _SCRATCH.stop + 8  # with room to start on a cache line
 _NOTHING, _BULK = -1.0, -2.0  # in place of a side
 _HAIR = 1e-4  # of the slack: the least height of a ray above a line
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # the step of SplitMix64's counter, taken once in each flight
@@ -364,6 +365,7 @@ def _launch(
         number, stream = number + 1, stream + _STRIDE
 
 
+@numba.njit(cache=True, nogil=True)
 def trace(
     walls: Any,
     mouth: Floats,
@@ -385,8 +387,8 @@ def trace(
     `starts[r] + f` as x, y, direction x, y, nearness, and its length if it ends in the bulk, perhaps turns later.
     """
     result = np.full(len(launches), CAPPED, np.int8), np.zeros(len(launches), np.int32)
-    pool = np.zeros(_SCRATCH.stop + 8)  # with room to start on a cache line
-    lanes = pool[-pool.ctypes.data % 64 // 8 :], np.zeros(_LANES, np.uint64), np.arange(_LANES)
+    pool = np.zeros(_POOL)
+    lanes = pool[-int64(pool.ctypes.data) % 64 // 8 :], np.zeros(_LANES, np.uint64), np.arange(_LANES)
     pairs = np.empty((2, _LANES * (len(walls.sides) - walls.direct) + _FAN), np.int32)
     search = np.empty((len(walls.discs), 4, _FAN)), pairs
     physics = curvature, specularity, mean_free_path
@@ -394,7 +396,7 @@ def trace(
     return result
 
 
-@_entry
+@_compiled
 def _trace(walls: Any, source: Any, physics: Any, limits: Any, log: Any, scratch: Any, result: Any) -> None:
     curvature, specularity, mean_free_path = physics
     cap, patience = limits
