@@ -13,7 +13,7 @@ from tmf import graphene
 from tmf.errors import SingularError
 from tmf.mouths import mouths
 from tmf.quantum import Roughness, lattice, solving
-from tmf.quantum.tiles import resolution
+from tmf.quantum.tiles import resolution, smooth
 from tmf.quantum.tiles.engine import TileEngine
 from tmf.quantum.tiles.plan import plan
 from tmf.quantum.tiles.resolution import Resolution
@@ -148,6 +148,16 @@ def test_a_singular_tile_is_noticed_and_other_tiles_take_over():
         engine.transmission(energy, 0)
     job = solving.Job(solving.Recipe(tmf.geometry.to_json(device), 1), (solving.Group(0.99, (0, 0.99), (0.99, 0)),))
     np.testing.assert_allclose(job((0, energy, 0, 0)), solving.Job(job.recipe)((0, energy, 0, 0)), atol=1e-7)
+
+
+def test_reflections_give_the_same_t_as_whole_changes_of_basis_in_fewer_operations(monkeypatch):
+    built, wanted = lattice.build(small_bar(0.03), 1), Resolution(0.2, resolution.band(0.2, 4, 7), 7)
+    folded = TileEngine(built, 1, wanted)
+    monkeypatch.setattr(smooth, "_FEW", 0)
+    whole = TileEngine(built, 1, wanted)
+    assert len(folded.program.folds) > len(whole.program.folds) == 0
+    assert folded.program.flops.sum() < whole.program.flops.sum()
+    np.testing.assert_allclose(*(engine.transmission(0.2 * graphene.T0, 4) for engine in (folded, whole)), atol=1e-9)
 
 
 def flops(device, scale=1, B=0.14, energy=None, roughness=None):

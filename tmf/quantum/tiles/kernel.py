@@ -1,7 +1,7 @@
 """The dense work of one solve, compiled, with nothing but BLAS and LAPACK calls and copies between the tiles.
 
 A Hermitian matrix X + iY is held *packed*, as the real matrix X + Y: its symmetric part is X and the rest is Y. A real
-change of basis and a Schur update then take real products alone, with half the operations of the complex ones.
+change of basis and a Schur update then take real products alone, with at most half the operations of complex ones.
 """
 
 import math
