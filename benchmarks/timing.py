@@ -10,10 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 import tmf
-from tmf import graphene
 from tmf.quantum import Roughness, lattice
 from tmf.quantum.request import request
-from tmf.quantum.tiles import resolution
+from tmf.quantum.schedule import Schedule
 from tmf.quantum.tiles.engine import TileEngine
 
 PEAK = 0.14  # T, the first focusing peak of the paper's bar
@@ -45,12 +44,11 @@ class Planned:
     ) -> "Planned":
         """Do the whole set-up for the default tolerance, or for a basis that is `richer`."""
         asked = request(device, B, scale=scale)
-        energy, depth = float(asked.energies[0][0]), resolution.depth_for(asked.tolerance) + richer
-        band = resolution.band(energy / graphene.T0, B * asked.scale**2, depth)
-        wanted = resolution.Resolution(energy / graphene.T0, band, depth)
+        schedule = Schedule.of(asked, seed=0)
+        wanted = schedule.job.groups[0].resolution(schedule.depths[0] + richer)
         engine = TileEngine(lattice.build(device, asked.scale, roughness), asked.scale, wanted)
         engine.leads(wanted.energy)
-        return Planned(engine, energy, B)
+        return Planned(engine, float(asked.energies[0][0]), B)
 
     def solve(self) -> NDArray[np.float64]:
         """One more field."""
