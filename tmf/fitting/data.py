@@ -60,7 +60,8 @@ def binned(trace: xr.DataArray, device: Device, step: float) -> Bins:
     """Bins as wide as a table's nodes at `step`, and so narrow beside the model's features, but at least 100."""
     B, R = trace.B.values, trace.values
     position = Nodes.of(device, step).position(graphene.curvature(B, device.fermi_energy)) * np.sign(device.density)
-    _, place, rows = np.unique(np.round(position * max(100 / np.ptp(position), 1)), False, True, True)
+    number = np.round(position * max(100 / np.ptp(position), 1))
+    _, place, rows = np.unique(number, return_inverse=True, return_counts=True)
     return Bins(np.bincount(place, B) / rows, np.bincount(place, R) / rows, np.sqrt(rows))
 
 

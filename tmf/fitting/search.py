@@ -156,14 +156,13 @@ def _scan(model: Surrogate, bins: Bins) -> list[tuple[float, Point]]:
 def _linear(space: Space, R: NDArray[np.float64], bins: Bins) -> tuple[NDArray, NDArray, NDArray]:
     """For each curve in R, the sum of squares at its best amplitude and resistance offset, and those two."""
     rows, R = bins.weight**2, np.nan_to_num(R)
-    means = (
-        (R @ rows / rows.sum(), bins.R @ rows / rows.sum()) if RESISTANCE_OFFSET in space.fitted else (0 * R[:, 0], 0)
-    )
-    model, measured = R - means[0][:, None], bins.R - means[1]
+    shares = rows / rows.sum() if RESISTANCE_OFFSET in space.fitted else np.zeros_like(rows)
+    model_mean, measured_mean = R @ shares, bins.R @ shares
+    model, measured = R - model_mean[:, None], bins.R - measured_mean
     amplitude = np.ones(len(R))
     if AMPLITUDE in space.fitted:
         amplitude = model * measured @ rows / (model**2 @ rows + 1e-12)
-    return (measured - amplitude[:, None] * model) ** 2 @ rows, amplitude, means[1] - amplitude * means[0]
+    return (measured - amplitude[:, None] * model) ** 2 @ rows, amplitude, measured_mean - amplitude * model_mean
 
 
 def _minima(profile: list[tuple[float, Point]]) -> list[Point]:

@@ -98,9 +98,8 @@ def _cells(document: Any) -> tuple[dict[str, Cell], list[tuple[str | None, str]]
             elif (found := _shapes(entity)) is not None:
                 shapes[layer] += found
             elif kind not in _NOTES:
-                omissions[layer, f"Layer {layer} has {kind} entities, which are left out. Explode them to lines."] = (
-                    None
-                )
+                note = f"Layer {layer} has {kind} entities, which are left out. Explode them to lines."
+                omissions[layer, note] = None
         for layer, members in shapes.items():
             if vertices := int(shapely.get_num_coordinates(np.array(members, object)).sum()):
                 cell.groups[layer] = Group(np.array(members, object), vertices, texts[layer])

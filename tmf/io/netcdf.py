@@ -45,8 +45,7 @@ class NetcdfTable:
             raise TmfError(f"The variables are not on one grid: {', '.join(shapes)}.")
         others = [name for name in widest.dims if name not in variables[0].dims]
         if len(wanted) > 1 and any(widest.sizes[name] > 1 for name in others):
-            self.notes[
-                f"The values also run along {', '.join(map(str, others))}. Each is a sweep; pick one with sweep=."
-            ] = None
+            along = ", ".join(map(str, others))
+            self.notes[f"The values also run along {along}. Each is a sweep; pick one with sweep=."] = None
         sizes = {name: widest.sizes[name] for name in (*others, *variables[0].dims)}
         return [np.array(variable.set_dims(sizes).values, float).ravel() for variable in variables]

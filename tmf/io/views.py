@@ -39,6 +39,7 @@ class View:
         tolerance: units.Quantity = None,
         holes: bool | None = None,
     ) -> "View":
+        """The view that the options of `read_layout` ask for."""
         given = {"mesa": mesa, "contacts": contacts, "etch": etch}
         roles = {role: drawing.pick_layers(layers, role) for role, layers in given.items()}
         if not roles["contacts"] or not (roles["mesa"] or roles["etch"]):

@@ -194,8 +194,10 @@ def _mark_focusing(ax: Axes, data: xr.DataArray, device: Device) -> None:
     alone = len(densities) == 1
     for density, colour in zip(densities, [style.GUIDE] if alone else _ramp(len(densities)), strict=True):
         first = focusing.first_field(device, graphene.fermi_energy(density))
-        for order in range(1, _MOST_ORDERS + 1) if first else ():
-            if data.B[0] <= (field := order * (first or 0)) <= data.B[-1]:
+        if not first:
+            continue
+        for order in range(1, _MOST_ORDERS + 1):
+            if data.B[0] <= (field := order * first) <= data.B[-1]:
                 ax.axvline(field, color=colour, linestyle=":", linewidth=1, zorder=0)
                 if alone:
                     place: dict[str, Any] = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points"}
