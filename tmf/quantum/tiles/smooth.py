@@ -93,7 +93,17 @@ class Basis:
 
     def values(self) -> NDArray[np.float64]:
         """The functions on every site, one to a column."""
-        return self.restricted(np.arange(self.count), ())
+        result = np.empty((self.count, self.size))
+        self._expand(self.inside, result)
+        return result
+
+    def _expand(self, inside: NDArray[np.float64], result: NDArray[np.float64]) -> None:
+        """From the top down, so that only the shortest parts, which have few functions, meet every site."""
+        row = len(self.bare)
+        result[self.bare] = inside[:row]
+        for first, part in self.parts:
+            part._expand(part.inside @ inside[row : row + part.size], result[first : first + part.count])
+            row += part.size
 
 
 class Family:
