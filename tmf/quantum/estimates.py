@@ -15,7 +15,7 @@ from tmf.quantum.schedule import Schedule
 from tmf.units import Quantity
 
 # What Python and short loops take, counted as the operations of a large matrix product in the same time.
-_EFFICIENCY = 0.8
+_EFFICIENCY = 0.7
 _PER_TILE = 1e6
 _PER_MOUTH_CUBED = 300  # lead modes, for each energy
 _KWANT_SETUP = 1e6  # for each atom
