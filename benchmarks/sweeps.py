@@ -1,11 +1,13 @@
 """A whole sweep as users run it: on two cores against one, and with ten times the fields."""
 
+import functools
 import tracemalloc
 
 import numpy as np
 
 import tmf
 from benchmarks.timing import timed
+from tmf import workers
 from tmf.quantum.tiles.engine import load_kernels
 
 
@@ -13,8 +15,13 @@ def measure() -> dict[str, float]:
     """Starting the workers, planning and the accuracy checks are all inside the times."""
     load_kernels()
     bar, fields = tmf.presets.focusing_bar(), np.linspace(0, 0.4, 201)
-    one, alone = timed(lambda: tmf.quantum.transmission(bar, fields, workers=1, progress=False))
-    two, together = timed(lambda: tmf.quantum.transmission(bar, fields, workers=2, progress=False))
+    results, seconds_on = {}, {1: 0.0, 2: 0.0}
+    for count in 1, 2, 2, 1:  # in this order, a drift in the machine's speed cancels
+        sweep = functools.partial(tmf.quantum.transmission, bar, fields, workers=count, progress=False)
+        results[count], spent = timed(sweep)
+        seconds_on[count] += spent / 2
+        workers._dismiss()  # or the next sweep would find them started, with their plans made
+    (one, two), (alone, together) = results.values(), seconds_on.values()
     gap = float(abs(one.transmission - two.transmission).max())
     if not gap < 2e-6:
         raise AssertionError(f"One worker and two differ by {gap:.1e} in T.")
