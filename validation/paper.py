@@ -12,7 +12,7 @@ import tmf
 from tmf import graphene, mouths
 from tmf.quantum.scaling import Scaling
 from validation.checks import Tolerance
-from validation.runs import TOLERANCE, Runs
+from validation.runs import Runs
 
 ENERGY = 66.86  # meV
 LENGTHS = {"width": 2.0, "spacing": 1.0, "probe_width": 0.37, "left": 1.5, "right": 1.5}  # µm
@@ -20,7 +20,8 @@ LENGTHS = {"width": 2.0, "spacing": 1.0, "probe_width": 0.37, "left": 1.5, "righ
 # The distance from a point of one probe to a point of the other is d, with a standard deviation of w/√6.
 SPREAD = Tolerance(LENGTHS["probe_width"] / LENGTHS["spacing"] / math.sqrt(6), "w/(√6 d), the spread of the chords")
 SHIFT = Tolerance(SPREAD.size / 2, "half the spread of the chords")
-SAME_T = Tolerance(2 * TOLERANCE, "twice the engine's tolerance")
+STRICT = 1e-6  # the engine's own default tolerance, for the sweeps whose symmetry is checked
+SAME_T = Tolerance(2 * STRICT, "twice the engine's tolerance")
 
 
 def scaling(scale: float) -> Scaling:

@@ -20,7 +20,7 @@ EMPTY = Tolerance(0.01, "1 %, for diffraction")
 def run(runs: Runs) -> Findings:
     bar = paper.Bar.of(runs)
     device, B = bar.device(), bar.fields()
-    result = runs.quantum(device, B, scale=20.05 if runs.quick else 10.23)
+    result = runs.quantum(device, B, scale=20.05 if runs.quick else 10.23, tolerance=paper.STRICT)
     real, coarse = runs.quantum(device, B, scale=1), runs.quantum(device, B, scale=20.05)
     levels = np.array([1] if runs.quick else [4, 3, 2, 1])
     plateaus = [*LAST_STEP / (levels + 0.5), 4.5]

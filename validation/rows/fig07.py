@@ -14,7 +14,7 @@ UNSEEN = Tolerance(0.02, "2 %, about the width of a line in the paper's figure")
 def run(runs: Runs) -> Findings:
     bar = paper.Bar.of(runs)
     device, B = bar.device(tmf.presets.opposite_probes), paper.Bar(bar.size, 6 if runs.quick else 25).fields(-0.1, 0.1)
-    result = runs.quantum(device, B, scale=20.05 if runs.quick else 10.23)
+    result = runs.quantum(device, B, scale=20.05 if runs.quick else 10.23, tolerance=paper.STRICT)
     R = result.resistance
 
     figure, (left, right) = drawing.panels(1, 2)
