@@ -3,7 +3,7 @@
 There are 100 samples of each kind, as in the paper.
 
 The paper "adds or removes two rows of atoms from each sublattice". Here each run of M_R sites is cut back by two zigzag
-chains, with chance 1/2. Ten samples with notches one chain deep show how much that reading matters.
+chains, with chance 1/2. As many samples with notches one chain deep show how much that reading matters.
 """
 
 import math
@@ -22,8 +22,8 @@ SAMPLES = 100
 STATISTICS = "three standard errors of the difference"
 CAUSE = (
     "The statistics of R(0) follow the shape of the edge, which the paper's text does not fix: it gives neither the "
-    "chance of a step nor whether steps add up. Notches one chain deep in place of two move the mean by more than the "
-    "tolerance. That the spread follows the shape too is inferred, not shown."
+    "chance of a step nor whether steps add up. Notches one chain deep in place of two move both the mean and the "
+    "spread. The paper's mean for [2, 6] lies between the two, and its spread for [4, 10] is above both."
 )
 
 
@@ -47,11 +47,16 @@ def run(runs: Runs) -> Findings:
     if runs.quick:  # four samples cannot tell the two depths apart, which the mean needs
         checks += statistics[1::2]
     else:
-        shallow = _sample(runs, 1, (2, 6), 10)
-        _draw(left, right, shallow, "[2, 6], one chain deep")
-        chance = Tolerance(3 * PAPER[2, 6][1] * math.sqrt(1 / samples + 1 / len(shallow)), STATISTICS)
-        change = above("Mean with two chains minus that with one", ensembles[2, 6].mean() - shallow.mean(), chance, "Ω")
-        checks += [*(check.explained(CAUSE, change) for check in statistics), change]
+        shallow = {lengths: _sample(runs, 1, lengths, samples) for lengths in PAPER}
+        for lengths, R in shallow.items():
+            _draw(left, right, R, f"{list(lengths)}, one chain deep")
+        short, long = (np.array([ensembles[lengths], shallow[lengths]]) for lengths in PAPER)
+        chance = Tolerance(3 * math.sqrt(short.var(1, ddof=1).sum() / samples), STATISTICS)
+        mean = above("[2, 6]: mean with two chains minus that with one", short.mean(1) @ (1, -1), chance, "Ω")
+        chance = Tolerance(3 * math.sqrt(long.var(1, ddof=1).sum() / (2 * samples - 2)), STATISTICS)
+        spread = above("[4, 10]: the same for the standard deviation", long.std(1, ddof=1) @ (1, -1), chance, "Ω")
+        checks += [check.explained(CAUSE, shown) for check, shown in zip(statistics, [mean, spread] * 2, strict=True)]
+        checks += [mean, spread]
     drawing.finish(left, "samples", x=drawing.RESISTANCE)
     drawing.finish(right, x="samples", title="mean ± standard deviation; dots are the paper's")
     return Findings(figure, checks)
