@@ -1,7 +1,6 @@
 """Sweeps of either model that save as they go. Rows that ask for the same sweep share its file."""
 
 import hashlib
-import os
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 import tmf
-from tmf import geometry
+from tmf import geometry, workers
 
 TOLERANCE = 1e-3  # in each T_ij; that is about 0.02 Ω on the paper's bar, in a third of the default's time
 
@@ -27,7 +26,7 @@ class Runs:
         options.setdefault("tolerance", TOLERANCE)
         file = self._file("quantum", device, options)
         # By default a short sweep would leave idle the workers that the last one started.
-        return tmf.quantum.transmission(device, B, checkpoint=file, workers=os.cpu_count(), **options)
+        return tmf.quantum.transmission(device, B, checkpoint=file, workers=workers.count(None, 0), **options)
 
     def classical(self, device: tmf.Device, B: Any, **options: Any) -> xr.Dataset:
         """`tmf.classical.transmission`, resumed. The quick form launches a tenth of the default rays."""

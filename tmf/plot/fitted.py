@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from tmf import results
+from tmf import analysis, results
 from tmf.errors import TmfError
 from tmf.fitting.result import Fit
 from tmf.plot import style
@@ -59,7 +59,7 @@ def _quantum_curve(result: xr.Dataset, best: Fit) -> xr.DataArray:
     if "quantum" not in R.model.values:
         raise TmfError("quantum must be a result of the quantum model, but this one holds only the classical.")
     R = R.sel(model="quantum") if "model" in R.dims else R
-    R = R.mean("sample") if "sample" in R.dims else R
+    R = analysis.mean_over_samples(R)
     R = R.squeeze([dim for dim in R.dims if dim != "B" and R.sizes[dim] == 1])
     if R.dims != ("B",):
         raise TmfError(f"quantum must be one curve over B, but it runs over {R.dims}. Select with .sel().")
