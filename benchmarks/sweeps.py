@@ -15,14 +15,15 @@ def measure() -> dict[str, float]:
     """Starting the workers, planning and the accuracy checks are all inside the times."""
     load_kernels()
     bar, fields = tmf.presets.focusing_bar(), np.linspace(0, 0.4, 201)
-    results, seconds_on = {}, {1: 0.0, 2: 0.0}
+    T, mean_seconds = {}, {1: 0.0, 2: 0.0}
     for count in 1, 2, 2, 1:  # in this order, a drift in the machine's speed cancels
         sweep = functools.partial(tmf.quantum.transmission, bar, fields, workers=count, progress=False)
-        results[count], spent = timed(sweep)
-        seconds_on[count] += spent / 2
+        result, spent = timed(sweep)
+        T[count] = result.transmission
+        mean_seconds[count] += spent / 2
         workers._dismiss()  # or the next sweep would find them started, with their plans made
-    (one, two), (alone, together) = results.values(), seconds_on.values()
-    gap = float(abs(one.transmission - two.transmission).max())
+    alone, together = mean_seconds[1], mean_seconds[2]
+    gap = float(abs(T[1] - T[2]).max())
     if not gap < 2e-6:
         raise AssertionError(f"One worker and two differ by {gap:.1e} in T.")
     figures = {"201 fields, one core over two": alone / together, "one core (s)": alone, "two cores (s)": together}

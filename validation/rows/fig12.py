@@ -50,13 +50,15 @@ def run(runs: Runs) -> Findings:
         shallow = {lengths: _sample(runs, 1, lengths, samples) for lengths in PAPER}
         for lengths, R in shallow.items():
             _draw(left, right, R, f"{list(lengths)}, one chain deep")
-        short, long = (np.array([ensembles[lengths], shallow[lengths]]) for lengths in PAPER)
-        chance = Tolerance(3 * math.sqrt(short.var(1, ddof=1).sum() / samples), STATISTICS)
-        mean = above("[2, 6]: mean with two chains minus that with one", short.mean(1) @ (1, -1), chance, "Ω")
-        chance = Tolerance(3 * math.sqrt(long.var(1, ddof=1).sum() / (2 * samples - 2)), STATISTICS)
-        spread = above("[4, 10]: the same for the standard deviation", long.std(1, ddof=1) @ (1, -1), chance, "Ω")
-        checks += [check.explained(CAUSE, shown) for check, shown in zip(statistics, [mean, spread] * 2, strict=True)]
-        checks += [mean, spread]
+        deep, flat = ensembles[2, 6], shallow[2, 6]
+        chance = Tolerance(3 * math.hypot(deep.std(ddof=1), flat.std(ddof=1)) / math.sqrt(samples), STATISTICS)
+        of_means = above("[2, 6]: mean with two chains minus that with one", deep.mean() - flat.mean(), chance, "Ω")
+        wide, narrow = ensembles[4, 10].std(ddof=1), shallow[4, 10].std(ddof=1)
+        chance = Tolerance(3 * math.hypot(wide, narrow) / math.sqrt(2 * samples - 2), STATISTICS)
+        of_spreads = above("[4, 10]: the same for the standard deviation", wide - narrow, chance, "Ω")
+        evidence = [of_means, of_spreads]
+        checks += [check.explained(CAUSE, shown) for check, shown in zip(statistics, evidence * 2, strict=True)]
+        checks += evidence
     drawing.finish(left, "samples", x=drawing.RESISTANCE)
     drawing.finish(right, x="samples", title="mean ± standard deviation; dots are the paper's")
     return Findings(figure, checks)
