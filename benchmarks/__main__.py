@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from benchmarks.peer import UnfairPeerError
-from tmf import workers
+from tmf.sweeps import workers
 
 NAMES = ("peer", "shapes", "sizes", "sweeps", "billiard", "startup", "readers")
 OUTPUT = Path(__file__).parent / "output"

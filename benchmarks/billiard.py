@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 
 import tmf
 import tmf.classical
-from tmf import graphene
 from tmf.classical import boundary, emission
 from tmf.classical.billiard import Billiard
+from tmf.physics import graphene
 
 FIELDS = np.linspace(-0.1, 0.4, 6)
 RAYS = emission.Emission(200_000, seed=0)

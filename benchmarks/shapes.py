@@ -4,7 +4,7 @@ from shapely import Polygon, affinity, box, union_all
 
 import tmf
 from benchmarks.timing import Planned, in_turns, timed
-from tmf import graphene
+from tmf.physics import graphene
 from tmf.quantum.tiles.engine import load_kernels
 
 

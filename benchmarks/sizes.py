@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 
 import tmf
 from benchmarks.timing import Planned, timed
-from tmf import workers
-from tmf.quantum.request import request
+from tmf.quantum.problem import request
 from tmf.quantum.tiles.engine import load_kernels
+from tmf.sweeps import workers
 
 WIDTHS = (0.625, 1.25, 2.5, 5, 10)  # µm; each bar is twice as long
 _CHECKED = 5  # µm; up to here the error is measured too, against a richer basis

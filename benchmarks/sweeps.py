@@ -7,8 +7,8 @@ import numpy as np
 
 import tmf
 from benchmarks.timing import timed
-from tmf import workers
 from tmf.quantum.tiles.engine import load_kernels
+from tmf.sweeps import workers
 
 
 def measure() -> dict[str, float]:

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 import tmf
-from tmf.quantum import Roughness, lattice
-from tmf.quantum.request import request
-from tmf.quantum.schedule import Schedule
+from tmf.quantum import Roughness
+from tmf.quantum.lattice import building
+from tmf.quantum.problem import request
+from tmf.quantum.solve_order import Schedule
 from tmf.quantum.tiles.engine import TileEngine
 
 PEAK = 0.14  # T, the first focusing peak of the paper's bar
@@ -46,7 +47,7 @@ class Planned:
         asked = request(device, B, scale=scale)
         schedule = Schedule.of(asked, seed=0)
         wanted = schedule.job.groups[0].resolution(schedule.depths[0] + richer)
-        engine = TileEngine(lattice.build(device, asked.scale, roughness), asked.scale, wanted)
+        engine = TileEngine(building.build(device, asked.scale, roughness), asked.scale, wanted)
         engine.leads(wanted.energy)
         return Planned(engine, float(asked.energies[0][0]), B)
 

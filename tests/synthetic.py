@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import tmf
-from tmf.axes import Axes
+from tmf.sweeps.axes import Axes
 
 
 def formula(point):
@@ -85,7 +85,7 @@ def transmissions(rng, channels, shape=()):
 
 def result(model="quantum", device=None, B=(-0.1, 0.0, 0.1, 0.2), *, samples=None, seed=0, failed=(), **sweeps):
     """A dataset of random T, with the fields at the indices `failed` failed."""
-    from tmf import results
+    from tmf.results import datasets
 
     device = device or tmf.presets.focusing_bar()
     axes = Axes.of(device, B, **sweeps)
@@ -94,7 +94,7 @@ def result(model="quantum", device=None, B=(-0.1, 0.0, 0.1, 0.2), *, samples=Non
     status = np.full(T.shape[:-2], "ok", object)
     status[..., list(failed)] = "a synthetic failure"
     N = np.broadcast_to(channels, (*axes.shape[:2], len(channels)))
-    return results.dataset(model, device, axes, T, N, status, options={"seed": seed}, samples=samples)
+    return datasets.dataset(model, device, axes, T, N, status, options={"seed": seed}, samples=samples)
 
 
 def result_with(R, B, model="quantum", device=None):
@@ -103,11 +103,11 @@ def result_with(R, B, model="quantum", device=None):
     Every T_ij is 1, and adding x to T32 and T41 and taking it from T31 and T42 gives R = x h/8e² / (1 − x²/4) when
     done to T_ji too. That is solved for x.
     """
-    from tmf import results
+    from tmf.results import datasets
 
     device = device or tmf.presets.focusing_bar()
     ratio = np.asarray(R) / (tmf.graphene.RESISTANCE_QUANTUM / 4)
     x = 2 * ratio / (1 + np.sqrt(1 + ratio**2))
     change = np.array([[0, 0, -1, 1], [0, 0, 1, -1], [-1, 1, 0, 0], [1, -1, 0, 0]])
     T = 1 + x[:, None, None] * change
-    return results.dataset(model, device, Axes.of(device, B), T[None, None, None], [[[4] * 4]], "ok", options={})
+    return datasets.dataset(model, device, Axes.of(device, B), T[None, None, None], [[[4] * 4]], "ok", options={})

@@ -6,8 +6,8 @@ import xarray as xr
 
 import tmf
 from tests import synthetic
-from tmf import sweep
 from tmf.comparison import side_by_side
+from tmf.sweeps import runner
 
 SMALL = tmf.presets.focusing_bar(width=0.008, spacing=0.006, probe_width=0.003, left=0.003, right=0.003, density=2e13)
 B = [-50, 0, 50, 170]
@@ -16,8 +16,8 @@ B = [-50, 0, 50, 170]
 @pytest.fixture
 def solved(monkeypatch):
     """The points that either model computes."""
-    points, attempt = [], sweep._attempt
-    monkeypatch.setattr(sweep, "_attempt", lambda job, point: points.append(point) or attempt(job, point))
+    points, attempt = [], runner._attempt
+    monkeypatch.setattr(runner, "_attempt", lambda job, point: points.append(point) or attempt(job, point))
     return points
 
 

@@ -12,7 +12,7 @@ from shapely import affinity
 
 import tmf
 from tests.shapes import mapped, random_device, small_bar
-from tmf import graphene
+from tmf.physics import graphene
 
 RAYS = 40_000
 FIELD = 60.0  # T; r_c is about the size of the devices here

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import tmf
-from tmf import mouths, presets
+from tmf import presets
+from tmf.device import mouths
 
 
 def centres(device):

@@ -2,9 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from tmf import lazy, presets
-from tmf.errors import TmfError, TmfWarning, TooLargeError
-from tmf.geometry import Device
+from tmf import presets
+from tmf.base import lazy
+from tmf.base.errors import TmfError, TmfWarning, TooLargeError
+from tmf.device.description import Device
 
 __all__ = [
     "Device",
@@ -31,11 +32,11 @@ if TYPE_CHECKING:
     from tmf import analysis, classical, io, plot, quantum
     from tmf.comparison import compare
     from tmf.fitting import fit
-    from tmf.io.devices import read_device
-    from tmf.io.layouts import read_layout
-    from tmf.io.traces import read_trace
-    from tmf.results import resistance
-    from tmf.storage import load, save
+    from tmf.io.device_files import read_device
+    from tmf.io.masks.reading import read_layout
+    from tmf.io.traces.reading import read_trace
+    from tmf.results.datasets import resistance
+    from tmf.results.storage import load, save
 else:
     __getattr__, __dir__ = lazy.exports(
         __name__,
@@ -47,11 +48,11 @@ else:
             "quantum": "quantum",
             "compare": "comparison",
             "fit": "fitting",
-            "read_device": "io.devices",
-            "read_layout": "io.layouts",
-            "read_trace": "io.traces",
-            "resistance": "results",
-            "load": "storage",
-            "save": "storage",
+            "read_device": "io.device_files",
+            "read_layout": "io.masks.reading",
+            "read_trace": "io.traces.reading",
+            "resistance": "results.datasets",
+            "load": "results.storage",
+            "save": "results.storage",
         },
     )

@@ -10,9 +10,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from tmf import buttiker, focusing, graphene, results, units
-from tmf.errors import TmfError
-from tmf.geometry import Device, Pair, check_device
+from tmf.base import units
+from tmf.base.errors import TmfError
+from tmf.device import focusing
+from tmf.device.description import Device, Pair, check_device
+from tmf.physics import buttiker, graphene
+from tmf.results import datasets
 
 __all__ = ["extrema", "focusing_fields", "rms_gap", "terms"]
 
@@ -30,7 +33,7 @@ def terms(result: xr.Dataset, *, current: Pair | None = None, voltage: Pair | No
         In Ω, with a dimension ``term`` ("first", "second") whose sum is R. The first term makes the focusing peaks.
         The second, which is negative, makes the dips.
     """
-    T, names, (sources, probes) = results.measurement(result, current, voltage)
+    T, names, (sources, probes) = datasets.measurement(result, current, voltage)
     if len(names) != 4 or len({*sources, *probes}) != 4:
         raise TmfError(
             "R has two terms only with four leads, two for the current and two for the voltage. "
@@ -82,7 +85,7 @@ def extrema(
     """
     fraction = units.ratio(prominence, "prominence", 0, 1)
     device = measured_device(result, current, voltage)
-    R = along_field(mean_over_samples(results.resistance(result, current=current, voltage=voltage)))
+    R = along_field(mean_over_samples(datasets.resistance(result, current=current, voltage=voltage)))
     polarity, first = focusing.polarity(device), focusing.first_field(device, 1.0)  # B_1 is proportional to ε_F
     own_error = current is None and voltage is None and "resistance_error" in result
     error = along_field(mean_over_samples(result.resistance_error)) if own_error else xr.zeros_like(R)
@@ -101,7 +104,7 @@ def rms_gap(result: xr.Dataset, *, current: Pair | None = None, voltage: Pair | 
 
     Rough samples are averaged first, and a field at which either model failed is left out.
     """
-    R = along_field(mean_over_samples(results.resistance(result, current=current, voltage=voltage)))
+    R = along_field(mean_over_samples(datasets.resistance(result, current=current, voltage=voltage)))
     if "model" not in R.dims or not {"quantum", "classical"} <= set(R.model.values):
         raise TmfError("The gap needs both models in one dataset, as tmf.compare gives.")
     gap = R.sel(model="quantum", drop=True) - R.sel(model="classical", drop=True)
@@ -113,7 +116,7 @@ def rms_gap(result: xr.Dataset, *, current: Pair | None = None, voltage: Pair | 
 
 def measured_device(result: xr.Dataset, current: Pair | None, voltage: Pair | None) -> Device:
     """A result's device, with these pairs in place of its own."""
-    device = results.device_of(result)
+    device = datasets.device_of(result)
     pairs = {key: pair for key, pair in (("current", current), ("voltage", voltage)) if pair is not None}
     return device.replace(**pairs) if pairs else device
 

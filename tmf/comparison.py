@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tmf import results, sweep, units
-from tmf.axes import Axes
-from tmf.errors import TmfError, TmfWarning
-from tmf.files import PathLike, as_json
-from tmf.geometry import Device
-from tmf.units import Quantity
+from tmf.base import units
+from tmf.base.errors import TmfError, TmfWarning
+from tmf.base.files import PathLike, as_json
+from tmf.base.units import Quantity
+from tmf.device.description import Device
+from tmf.results import datasets
+from tmf.sweeps import runner
+from tmf.sweeps.axes import Axes
 
 
 def compare(
@@ -76,11 +78,11 @@ def compare(
         ("quantum", "classical") and ``B``. The classical result is the same for every ``sample``.
     """
     from tmf import classical, quantum
-    from tmf.quantum.lattice import build
-    from tmf.quantum.request import request
+    from tmf.quantum.lattice.building import build
+    from tmf.quantum.problem import request
 
     axes = Axes.of(device, B, density=density, temperature=temperature)
-    sweep.check_options(executor, workers, progress)
+    runner.check_options(executor, workers, progress)
     shared: dict[str, Any] = {"temperature": temperature, "density": density, "energy_step": energy_step}
     lattice: dict[str, Any] = {"engine": engine, "scale": scale, "tolerance": tolerance, "scaled_energy": scaled_energy}
     lattice |= {"roughness": roughness, "samples": samples}
@@ -97,8 +99,8 @@ def compare(
     except Exception as error:
         if isinstance(error, Warning) or (checkpoint is not None and isinstance(error, TmfError)):
             raise  # a warning that the user made an error, or a refusal with the billiard's points safe on disk
-        warnings.warn(f"The quantum model failed, and is NaN: {sweep.reason(error)}", TmfWarning, stacklevel=2)
-        waves = _failed(device, axes, sweep.reason(error))
+        warnings.warn(f"The quantum model failed, and is NaN: {runner.reason(error)}", TmfWarning, stacklevel=2)
+        waves = _failed(device, axes, runner.reason(error))
     return side_by_side(waves, billiard)
 
 
@@ -120,4 +122,4 @@ def side_by_side(*parts: xr.Dataset) -> xr.Dataset:
 def _failed(device: Device, axes: Axes, reason: str) -> xr.Dataset:
     leads = len(device.leads)
     T, N = np.full((1, *axes.shape, leads, leads), np.nan), np.full((*axes.shape[:2], leads), np.nan)
-    return results.dataset("quantum", device, axes, T, N, reason, options={})
+    return datasets.dataset("quantum", device, axes, T, N, reason, options={})

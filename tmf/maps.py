@@ -10,9 +10,12 @@ import shapely
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from tmf import geometry, limits, mouths, results, units
-from tmf.errors import TmfError
-from tmf.geometry import Device, LeadName
+from tmf.base import limits, units
+from tmf.base.errors import TmfError
+from tmf.base.files import as_json
+from tmf.device import description, mouths
+from tmf.device.description import Device, LeadName
+from tmf.results import datasets
 
 PIXELS = 200  # the default, along the body's longer side
 MOST_PIXELS = 4000
@@ -60,9 +63,9 @@ class Grid:
 
 def lead_index(device: Device, lead: LeadName) -> int:
     """The place of a lead among the device's, for a name that a user gave."""
-    geometry.check_device(device)
+    description.check_device(device)
     names = list(device.leads)
-    if (name := geometry.lead_name(lead)) not in names:
+    if (name := description.lead_name(lead)) not in names:
         raise TmfError(f"There is no lead {name!r}. The leads are {', '.join(map(repr, names))}.")
     return names.index(name)
 
@@ -88,20 +91,20 @@ def dataset(
         coords={
             "x": ("x", grid.x, {"units": "um", "long_name": "x"}),
             "y": ("y", grid.y, {"units": "um", "long_name": "y"}),
-            "model": ((), model, results.describe("model")),
-            "B": ((), B, results.describe("B")),
-            "injector": ((), geometry.lead_name(lead), results.describe("injector")),
+            "model": ((), model, datasets.describe("model")),
+            "B": ((), B, datasets.describe("B")),
+            "injector": ((), description.lead_name(lead), datasets.describe("injector")),
         },
         attrs={
-            "format_version": results.FORMAT_VERSION,
-            "device": geometry.to_json(device),
-            "options": results.as_json({model: options or {}}),
+            "format_version": datasets.FORMAT_VERSION,
+            "device": description.to_json(device),
+            "options": as_json({model: options or {}}),
             **(attrs or {}),
         },
     )
     if transmission is not None:
-        result.coords["collector"] = ("collector", list(device.leads), results.describe("collector"))
-        result["transmission"] = ("collector", np.asarray(transmission, float), results.describe("transmission"))
+        result.coords["collector"] = ("collector", list(device.leads), datasets.describe("collector"))
+        result["transmission"] = ("collector", np.asarray(transmission, float), datasets.describe("transmission"))
     return result
 
 
@@ -109,7 +112,7 @@ def device_of(current_map: Any) -> Device:
     """The device that a map was computed for."""
     if not isinstance(current_map, xr.Dataset) or "current_x" not in current_map or "device" not in current_map.attrs:
         raise TmfError("Expected a dataset, with its attributes, from the current_map of tmf.classical or tmf.quantum.")
-    return geometry.from_json(current_map.attrs["device"])
+    return description.from_json(current_map.attrs["device"])
 
 
 def mouth_flux(current_map: xr.Dataset) -> xr.DataArray:

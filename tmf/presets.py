@@ -8,10 +8,10 @@ from typing import Any
 
 from shapely import Polygon, box, union_all
 
-from tmf import units
-from tmf.errors import TmfError
-from tmf.geometry import Device
-from tmf.units import Quantity
+from tmf.base import units
+from tmf.base.errors import TmfError
+from tmf.base.units import Quantity
+from tmf.device.description import Device
 
 __all__ = ["five_terminal", "focusing_bar", "hall_bar", "hall_cross", "opposite_probes"]
 

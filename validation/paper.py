@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import tmf
-from tmf import graphene, mouths
+from tmf.device import mouths
+from tmf.physics import graphene
 from tmf.quantum.scaling import Scaling
 from validation.checks import Tolerance
 from validation.runs import Runs

@@ -11,7 +11,7 @@ from types import ModuleType
 import matplotlib
 import matplotlib.pyplot as plt
 
-from tmf.workers import one_blas_thread
+from tmf.sweeps.workers import one_blas_thread
 from validation import report
 from validation.checks import FAIL, Check, worst
 from validation.rows import ROWS

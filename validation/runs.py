@@ -9,7 +9,8 @@ from typing import Any
 import xarray as xr
 
 import tmf
-from tmf import geometry, workers
+from tmf.device import description
+from tmf.sweeps import workers
 
 TOLERANCE = 1e-3  # in each T_ij; that is about 0.02 Ω on the paper's bar, in a third of the default's time
 
@@ -41,7 +42,11 @@ class Runs:
 
     def _file(self, model: str, device: tmf.Device, options: dict[str, Any]) -> Path:
         identity = repr(
-            (version("tmf"), geometry.to_json(device), sorted(item for item in options.items() if item[0] != "samples"))
+            (
+                version("tmf"),
+                description.to_json(device),
+                sorted(item for item in options.items() if item[0] != "samples"),
+            )
         )
         self.folder.mkdir(parents=True, exist_ok=True)
         return self.folder / f"{model}-{hashlib.sha256(identity.encode()).hexdigest()[:12]}.checkpoint"

@@ -5,7 +5,7 @@ from typing import Any
 from shapely import box
 
 import tmf
-from tmf import graphene
+from tmf.physics import graphene
 from validation import paper
 
 

@@ -8,10 +8,12 @@ import xarray as xr
 from shapely import Point, affinity, box
 
 import tmf
-from tmf import buttiker, graphene, limits, thermal
-from tmf.axes import Axes
-from tmf.classical import billiard, sinkhorn, table
+from tmf.base import limits
+from tmf.classical import billiard, curvature_table, sinkhorn
 from tmf.classical.emission import Emission
+from tmf.physics import buttiker, graphene
+from tmf.sweeps import thermal
+from tmf.sweeps.axes import Axes
 
 BAR = tmf.presets.focusing_bar()
 
@@ -183,14 +185,14 @@ def test_a_density_sweep_survives_zero():
 def test_the_table_agrees_with_tracing_each_point():
     B, densities = np.linspace(0.1, 0.16, 9), np.linspace(3.5e11, 4.5e11, 9)
     wanted = graphene.curvature(B, graphene.fermi_energy(densities)[:, None]).ravel()
-    assert len(table.plan(BAR, wanted, exact=False).curvatures) < len(wanted) / 2
+    assert len(curvature_table.plan(BAR, wanted, exact=False).curvatures) < len(wanted) / 2
     fan, alone = solve(BAR, B, density=densities), solve(BAR.replace(density=densities[2]), B)
     np.testing.assert_allclose(fan.resistance[2], alone.resistance, atol=1.5)
 
 
 def test_the_table_reaches_a_cyclotron_radius_of_zero():
     device = wire(0.5)
-    nodes = table.Nodes.of(device)
+    nodes = curvature_table.Nodes.of(device)
     B = field(device, nodes.curvature(nodes.last - np.array([0.9, 0.5, 0.3])))
     result = solve(device, B, density=[1e12, 1.01e12], channels="continuous", rays=2**17)
     k_F = graphene.wave_number(device.fermi_energy)

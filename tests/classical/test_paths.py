@@ -4,8 +4,9 @@ import shapely
 from shapely import Point, box
 
 import tmf
-from tmf import graphene, maps
+from tmf import maps
 from tmf.classical import paths
+from tmf.physics import graphene
 
 BAR = tmf.presets.focusing_bar()
 SLANTED = tmf.Device(

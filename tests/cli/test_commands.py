@@ -14,8 +14,8 @@ import xarray as xr
 
 import tmf
 from tests.synthetic import full_disk
-from tmf import sweep
 from tmf.cli import arguments, main, text
+from tmf.sweeps import runner
 
 SMALL = """
 preset = "focusing_bar"
@@ -100,7 +100,7 @@ def test_a_warning_is_one_plain_line(tmf_):
     ],
 )
 def test_a_mistake_is_one_message_before_any_computing(tmf_, monkeypatch, line, status, message):
-    monkeypatch.setattr(sweep, "_attempt", lambda *_: pytest.fail("A point was computed."))
+    monkeypatch.setattr(runner, "_attempt", lambda *_: pytest.fail("A point was computed."))
     found, out, err = tmf_(line)
     assert (found, out, err.count("\n")) == (status, "", 1)
     assert err.startswith("tmf: error: ") and message in err
@@ -108,7 +108,7 @@ def test_a_mistake_is_one_message_before_any_computing(tmf_, monkeypatch, line, 
 
 
 def test_ctrl_c_keeps_the_points_and_says_how_to_go_on(tmf_, monkeypatch):
-    solved, attempt = [], sweep._attempt
+    solved, attempt = [], runner._attempt
 
     def interrupted(job, point):
         solved.append(point)
@@ -116,7 +116,7 @@ def test_ctrl_c_keeps_the_points_and_says_how_to_go_on(tmf_, monkeypatch):
             raise KeyboardInterrupt
         return attempt(job, point)
 
-    monkeypatch.setattr(sweep, "_attempt", interrupted)
+    monkeypatch.setattr(runner, "_attempt", interrupted)
     status, _, err = tmf_(QUICK)
     assert status == 130
     assert tmf_(f"{QUICK} -o run.nc {re.search('(--checkpoint .*) to go on', err)[1]}")[0] == 0
@@ -132,17 +132,19 @@ def test_a_disk_too_full_for_the_result_loses_no_point(tmf_, monkeypatch):
             save(*arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr("tmf.storage.save", cramped)
+        patch.setattr("tmf.results.storage.save", cramped)
         status, _, err = tmf_(f"{QUICK} -o run.nc")
     assert status == 1 and "Cannot write run.nc" in err
-    monkeypatch.setattr(sweep, "_attempt", lambda *_: pytest.fail("A point was computed again."))
+    monkeypatch.setattr(runner, "_attempt", lambda *_: pytest.fail("A point was computed again."))
     assert tmf_(f"{QUICK} -o run.nc {re.search('(--checkpoint .*) to go on', err)[1]}")[0] == 0
 
 
 def test_failed_points_are_saved_with_their_reason_and_set_the_status(tmf_, monkeypatch):
-    attempt = sweep._attempt
+    attempt = runner._attempt
     monkeypatch.setattr(
-        sweep, "_attempt", lambda job, point: sweep.Outcome(None, "bad luck") if point == (0,) else attempt(job, point)
+        runner,
+        "_attempt",
+        lambda job, point: runner.Outcome(None, "bad luck") if point == (0,) else attempt(job, point),
     )
     status, out, err = tmf_(f"{QUICK} -o run.nc")
     assert status == 1 and "1 × bad luck" in out and "could not be computed" in err
@@ -151,13 +153,13 @@ def test_failed_points_are_saved_with_their_reason_and_set_the_status(tmf_, monk
 
 def test_a_dask_scheduler_gives_the_serial_numbers(tmf_, client, monkeypatch):
     serial = expected()
-    monkeypatch.setattr(sweep, "_attempt", lambda *_: pytest.fail("A point was computed here."))
+    monkeypatch.setattr(runner, "_attempt", lambda *_: pytest.fail("A point was computed here."))
     assert tmf_(f"{QUICK} -o run.nc --scheduler {client.scheduler.address}")[0] == 0
     np.testing.assert_allclose(tmf.load("run.nc").transmission, serial.transmission, atol=2e-6, rtol=0)
 
 
 def test_a_scheduler_that_is_not_there_or_dask_missing(tmf_, monkeypatch):
-    monkeypatch.setattr("tmf.cli.running._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("tmf.cli.run_setup._CONNECT_SECONDS", 0.2)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         line = f"{QUICK} --scheduler tcp://127.0.0.1:{closed.getsockname()[1]}"
@@ -167,7 +169,7 @@ def test_a_scheduler_that_is_not_there_or_dask_missing(tmf_, monkeypatch):
 
 
 def test_info_tells_the_cost_and_spends_nothing(tmf_, monkeypatch):
-    monkeypatch.setattr(sweep, "_attempt", lambda *_: pytest.fail("A point was computed."))
+    monkeypatch.setattr(runner, "_attempt", lambda *_: pytest.fail("A point was computed."))
     example = shlex.quote(str(Path(__file__).parents[2] / "examples" / "focusing_bar.toml"))
     status, out, _ = tmf_(f"info {example} --scale 20.05 --plot bar.pdf")
     assert status == 0 and Path("bar.pdf").read_bytes().startswith(b"%PDF")

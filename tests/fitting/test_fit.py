@@ -7,9 +7,9 @@ import pytest
 import xarray as xr
 
 import tmf
-from tmf import graphene
 from tmf.classical.billiard import Billiard
 from tmf.fitting import data, uncertainty
+from tmf.physics import graphene
 
 BAR = tmf.presets.focusing_bar()
 B = np.linspace(0.02, 0.34, 41)

@@ -11,11 +11,11 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from tests.io.samples import BODY, LAYERS, TRACES, B, R, bar, dxf_bar, write
-from tmf.errors import TmfError, TmfWarning
+from tmf.base.errors import TmfError, TmfWarning
 from tmf.io import isolated
-from tmf.io.devices import read_device
-from tmf.io.layouts import read_layout
-from tmf.io.traces import read_trace
+from tmf.io.device_files import read_device
+from tmf.io.masks.reading import read_layout
+from tmf.io.traces.reading import read_trace
 
 JUNK = st.sampled_from(
     [b"", b"nan", b"1e99", b"-1", b"0", b'"', b"\n", b",", b"\t", b"[", b"]", b"#", b"=", b"\xff", b"\0"]

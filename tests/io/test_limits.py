@@ -9,8 +9,8 @@ import gdstk
 import pytest
 
 from tests.io.samples import LAYERS, MESA, bar, dxf_bar, write
-from tmf import limits
-from tmf.errors import TmfError
+from tmf.base import limits
+from tmf.base.errors import TmfError
 from tmf.io import isolated
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the caps are those of Linux")

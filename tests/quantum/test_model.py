@@ -8,9 +8,10 @@ from shapely import box
 
 import tmf
 from tests.shapes import small_bar
-from tmf import graphene, maps
-from tmf.mouths import mouths
-from tmf.quantum import Roughness, solving
+from tmf import maps
+from tmf.device.mouths import mouths
+from tmf.physics import graphene
+from tmf.quantum import Roughness, worker_job
 
 
 def test_the_papers_bar_runs_on_every_atom():
@@ -98,8 +99,8 @@ def test_samples_differ_and_repeat():
 def test_a_rerun_with_more_fields_solves_only_those(tmp_path, monkeypatch):
     options = {"checkpoint": tmp_path / "run.checkpoint", "workers": 1, "tolerance": 0}
     first = tmf.quantum.transmission(small_bar(), [0, 10], **options)
-    solved, solve = [], solving.Job.__call__
-    monkeypatch.setattr(solving.Job, "__call__", lambda job, point: solved.append(point[2]) or solve(job, point))
+    solved, solve = [], worker_job.Job.__call__
+    monkeypatch.setattr(worker_job.Job, "__call__", lambda job, point: solved.append(point[2]) or solve(job, point))
     second = tmf.quantum.transmission(small_bar(), [-10, 0, 10, 20], **options)
     assert solved == [20]
     np.testing.assert_array_equal(second.transmission[1:3], first.transmission)

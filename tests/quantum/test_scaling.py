@@ -1,9 +1,9 @@
 import pytest
 
 import tmf
-from tmf import graphene
-from tmf.mouths import mouths
-from tmf.quantum.request import request
+from tmf.device.mouths import mouths
+from tmf.physics import graphene
+from tmf.quantum.problem import request
 from tmf.quantum.scaling import Scaling
 
 BAR = tmf.presets.focusing_bar()

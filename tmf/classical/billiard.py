@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tmf import mouths
+from tmf.base.errors import TmfError, TooLargeError
 from tmf.classical import boundary
 from tmf.classical.emission import REPLICATES, Block, Emission
-from tmf.errors import TmfError, TooLargeError
-from tmf.geometry import Device
+from tmf.device import mouths
+from tmf.device.description import Device
 
 CAP = 1_000_000  # flights of one ray
 MOST_CAPPED = 0.01  # of the rays that do not return to their own lead; with more, the point fails

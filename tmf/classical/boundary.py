@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tmf import outline
-from tmf.geometry import Device
+from tmf.device import outline
+from tmf.device.description import Device
 
 FAN = 8  # children of a node of the index
 DIRECT = 32  # up to this many sides, testing them all costs less than the index does

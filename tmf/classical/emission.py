@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tmf import limits, units
-from tmf.errors import TmfError
+from tmf.base import limits, units
+from tmf.base.errors import TmfError
 
 REPLICATES = 8  # independent sets of rays, whose spread gives the sampling error
 _BLOCK = 2**17  # rays held at once

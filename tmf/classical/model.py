@@ -10,15 +10,19 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from tmf import buttiker, geometry, graphene, limits, mouths, results, sweep, thermal
-from tmf.axes import Axes
-from tmf.classical import sinkhorn, table
+from tmf.base import limits
+from tmf.base.errors import TmfError, TmfWarning
+from tmf.base.files import PathLike
+from tmf.base.units import Quantity
+from tmf.classical import curvature_table, sinkhorn
 from tmf.classical.billiard import Billiard, capped_share
 from tmf.classical.emission import REPLICATES, Emission
-from tmf.errors import TmfError, TmfWarning
-from tmf.files import PathLike
-from tmf.geometry import Device
-from tmf.units import Quantity
+from tmf.device import description, mouths
+from tmf.device.description import Device
+from tmf.physics import buttiker, graphene
+from tmf.results import datasets
+from tmf.sweeps import runner, thermal
+from tmf.sweeps.axes import Axes
 
 _NOTABLE_CAPPED = 1e-4  # about the sampling error of the default rays
 _ENTRIES = 2**19  # of the matrices that are held at once for one replicate
@@ -79,7 +83,9 @@ def transmission(
     continuous = is_continuous(channels)
     windows = thermal.windows(axes, step=energy_step)
     wanted = [graphene.curvature(axes.B, window.energies[:, None]).ravel() for window in windows]
-    plan = table.plan(device, np.concatenate(wanted), exact=sum(len(window.energies) for window in windows) == 1)
+    plan = curvature_table.plan(
+        device, np.concatenate(wanted), exact=sum(len(window.energies) for window in windows) == 1
+    )
     leads = len(device.leads)
     limits.check(
         8 * leads**2 * (math.prod(axes.shape) + 2 * REPLICATES * len(plan.curvatures)),
@@ -89,7 +95,7 @@ def transmission(
     )
     rays_used = {"rays": job.emission.rays, "seed": job.emission.seed, "emission": emission, "grid": job.emission.grid}
     running = {"executor": executor, "workers": workers, "progress": progress, "checkpoint": checkpoint}
-    identity = {"model": "classical", "device": geometry.to_json(device), **rays_used}
+    identity = {"model": "classical", "device": description.to_json(device), **rays_used}
     counts, reasons = job.at(plan.curvatures, identity=identity, label="classical", **running)
 
     T = np.empty((*axes.shape, leads, leads))
@@ -118,7 +124,7 @@ def transmission(
             stacklevel=2,
         )
     about = {"units": "1", "long_name": "largest share of a lead's outgoing rays that were capped"}
-    return results.dataset(
+    return datasets.dataset(
         "classical",
         device,
         axes,
@@ -127,7 +133,7 @@ def transmission(
         status[None],
         options={**rays_used, "channels": channels, "energy_step": None if energy_step is None else str(energy_step)},
         resistance_error=error[None],
-        variables={"capped": (results.POINT[1:], capped, about), **thermal.variables(windows, lost[None])},
+        variables={"capped": (datasets.POINT[1:], capped, about), **thermal.variables(windows, lost[None])},
         attrs={"capped_rays": total_capped},
     )
 
@@ -143,13 +149,13 @@ class Counting:
         return self.billiard.counts(self.emission, point[0])
 
     def at(self, curvatures: NDArray[np.float64], **options: Any) -> tuple[NDArray[np.float64], NDArray[np.object_]]:
-        """The counts at each curvature, NaN where that failed, and each one's status. `options` go to `sweep.run`."""
+        """The counts at each curvature, NaN where that failed, and each one's status. `options` go to `runner.run`."""
         leads = len(self.billiard.device.leads)
         counts = np.empty((len(curvatures), REPLICATES, leads + 1, leads))
         counts[:] = np.eye(leads + 1, leads) * self.emission.rays / REPLICATES  # at r_c = 0
         reasons = np.full(len(curvatures), "ok", object)
         finite = np.flatnonzero(np.isfinite(curvatures))
-        outcomes = sweep.run(self, curvatures[finite, None], threads=True, **options)
+        outcomes = runner.run(self, curvatures[finite, None], threads=True, **options)
         for row, (values, reasons[row]) in zip(finite, outcomes, strict=True):
             counts[row] = np.nan if values is None else values.reshape(counts.shape[1:])
         return counts, reasons
@@ -163,7 +169,7 @@ def is_continuous(channels: Any) -> bool:
 
 
 def _interpolate(
-    plan: table.Plan, counts: NDArray[np.float64], reasons: NDArray[np.object_], points: NDArray[np.intp]
+    plan: curvature_table.Plan, counts: NDArray[np.float64], reasons: NDArray[np.object_], points: NDArray[np.intp]
 ) -> tuple[NDArray[np.float64], NDArray[np.object_]]:
     below, above, weight = plan.below[points], plan.above[points], plan.weight[points][..., None, None, None]
     why = np.where(reasons[below] == "ok", reasons[above], reasons[below])

@@ -7,15 +7,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from tmf import graphene, limits, maps, mouths, units
-from tmf.axes import Axes
+from tmf import maps
+from tmf.base import limits, units
+from tmf.base.errors import TmfError
+from tmf.base.units import Quantity
 from tmf.classical import sinkhorn
 from tmf.classical.billiard import Billiard
 from tmf.classical.emission import REPLICATES, Block, Emission
 from tmf.classical.model import is_continuous
-from tmf.errors import TmfError
-from tmf.geometry import Device, LeadName
-from tmf.units import Quantity
+from tmf.device import mouths
+from tmf.device.description import Device, LeadName
+from tmf.physics import graphene
+from tmf.sweeps.axes import Axes
 
 _FLIGHTS = 2**18  # held at once
 _MOST_TRAJECTORIES = 10_000

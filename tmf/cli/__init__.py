@@ -8,8 +8,8 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from tmf.base.errors import TmfError, TmfWarning
 from tmf.cli import arguments
-from tmf.errors import TmfError, TmfWarning
 
 
 def main(argv: Sequence[str] | None = None) -> int:

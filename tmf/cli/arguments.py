@@ -10,9 +10,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from tmf import units
-from tmf.axes import check_points
-from tmf.errors import TmfError
+from tmf.base import units
+from tmf.base.errors import TmfError
+from tmf.sweeps.axes import check_points
 
 Options = dict[str, Any]
 

@@ -7,10 +7,12 @@ from typing import Any
 import xarray as xr
 
 import tmf
-from tmf import analysis, results, thermal
-from tmf.cli import running, text
+from tmf import analysis
+from tmf.base.errors import TmfError
+from tmf.cli import run_setup, text
 from tmf.cli.arguments import Options
-from tmf.errors import TmfError
+from tmf.results import datasets
+from tmf.sweeps import thermal
 
 _MOST_CURVES = 8  # that are listed for each model
 _NEAR = 0.04  # of the range of fields
@@ -20,10 +22,10 @@ _FAN_DENSITIES = 5  # from this many on, the plot is a fan
 def run(options: Options) -> None:
     """Run the command with its parsed flags."""
     path = options.pop("device")
-    output, picture = running.outputs(options, path)
+    output, picture = run_setup.outputs(options, path)
     device = tmf.read_device(path)
-    running.take_roughness(options)
-    with running.resources(options) as resources:
+    run_setup.take_roughness(options)
+    with run_setup.resources(options) as resources:
         result = tmf.compare(device, **options, **resources)
         if output:
             tmf.save(result, output)
@@ -32,7 +34,7 @@ def run(options: Options) -> None:
             print(f"Saved {output}")
         if picture:
             is_fan = result.sizes.get("density", 1) >= _FAN_DENSITIES and result.sizes["B"] > 1
-            running.save_figure((tmf.plot.fan if is_fan else tmf.plot.comparison)(result), picture)
+            run_setup.save_figure((tmf.plot.fan if is_fan else tmf.plot.comparison)(result), picture)
         failed = result.transmission.isnull().any(("collector", "injector")) & (result.status != thermal.NO_CARRIERS)
         if failed.any():
             raise TmfError(f"{failed.sum().item()} of {failed.size} points could not be computed, and are NaN.")
@@ -40,7 +42,7 @@ def run(options: Options) -> None:
 
 def summary(result: xr.Dataset) -> str:
     """The extrema of both models, the gap between them, and whatever failed."""
-    device = results.device_of(result)
+    device = datasets.device_of(result)
     (source, drain), (plus, minus) = device.current, device.voltage
     lines = [
         f"R(B) with the current from {source} to {drain} and the voltage {plus} minus {minus}, "

@@ -3,10 +3,10 @@
 import numpy as np
 
 import tmf
-from tmf import files
-from tmf.cli import running
+from tmf.base import files
+from tmf.base.errors import TmfError
+from tmf.cli import run_setup
 from tmf.cli.arguments import Options, take
-from tmf.errors import TmfError
 
 _QUANTUM_FIELDS = 101
 
@@ -14,7 +14,7 @@ _QUANTUM_FIELDS = 101
 def run(options: Options) -> None:
     """Run the command with its parsed flags."""
     paths = options.pop("device"), options.pop("trace")
-    output, picture = running.outputs(options, *paths)
+    output, picture = run_setup.outputs(options, *paths)
     if output and output.suffix.lower() != ".csv":
         raise TmfError(f"A fit is saved as a table, so --output {output} must end in .csv.")
     if (with_quantum := options.pop("quantum", False)) and not picture:
@@ -23,13 +23,13 @@ def run(options: Options) -> None:
     second_checkpoint = f"{options['checkpoint']}.quantum" if "checkpoint" in options else None
     device = tmf.read_device(paths[0])
     fitting = take(options, "parameters", "temperature", "rays", "seed")
-    where = take(options, *running.FLAGS)
+    where = take(options, *run_setup.FLAGS)
     trace = tmf.read_trace(paths[1], **options)
     fields = np.linspace(trace.B.min().item(), trace.B.max().item(), _QUANTUM_FIELDS)
     if with_quantum:  # for its refusals
         tmf.quantum.estimate(device, fields, temperature=fitting.get("temperature", 0))
 
-    with running.resources(where) as resources:
+    with run_setup.resources(where) as resources:
         best = tmf.fit(device, trace, **fitting, **resources)
         print(best, flush=True)
         if output:
@@ -43,4 +43,4 @@ def run(options: Options) -> None:
             resources["checkpoint"] = second_checkpoint
             quantum = tmf.quantum.transmission(best.device, fields, temperature=best.temperature, **resources)
         if picture:
-            running.save_figure(tmf.plot.fit(best, quantum=quantum), picture)
+            run_setup.save_figure(tmf.plot.fit(best, quantum=quantum), picture)

@@ -4,16 +4,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import tmf
-from tmf import focusing, limits, mouths, workers
-from tmf.axes import Axes
-from tmf.cli import running, text
+from tmf.base import limits
+from tmf.base.errors import TmfError
+from tmf.cli import run_setup, text
 from tmf.cli.arguments import Options, take
-from tmf.errors import TmfError
-from tmf.geometry import Device
-from tmf.io import files, gds
+from tmf.device import focusing, mouths
+from tmf.device.description import Device
+from tmf.io import opening
+from tmf.io.masks import gds
+from tmf.sweeps import workers
+from tmf.sweeps.axes import Axes
 
 if TYPE_CHECKING:
-    from tmf.quantum.estimates import Estimate
+    from tmf.quantum.run_estimate import Estimate
 
 _MASK_FLAGS = ("mesa", "contacts", "etch", "cell", "window", "at", "unit")
 _MASK_SUFFIXES = (".gds", ".gds2", ".gdsii", ".oas", ".oasis", ".dxf")
@@ -22,7 +25,7 @@ _MASK_SUFFIXES = (".gds", ".gds2", ".gdsii", ".oas", ".oasis", ".dxf")
 def run(options: Options) -> None:
     """Run the command with its parsed flags."""
     path = options.pop("file")
-    _, picture = running.outputs(options, path)
+    _, picture = run_setup.outputs(options, path)
     layers = take(options, *_MASK_FLAGS)
     is_mask = _is_mask(path)
     if misplaced := list(options if is_mask else layers):
@@ -35,17 +38,17 @@ def run(options: Options) -> None:
 
 
 def _is_mask(path: str) -> bool:
-    file = files.checked(path, limits.MASK_FILE_BYTES, "device file or mask")
-    with files.blamed(file):
-        return file.suffix.lower() in _MASK_SUFFIXES or files.head(file).startswith(tuple(gds.MAGIC))
+    file = opening.checked(path, limits.MASK_FILE_BYTES, "device file or mask")
+    with opening.blamed(file):
+        return file.suffix.lower() in _MASK_SUFFIXES or opening.head(file).startswith(tuple(gds.MAGIC))
 
 
 def _mask(path: str, layers: Options, picture: Path | None) -> None:
-    from tmf.io.layouts import survey
+    from tmf.io.masks.reading import survey
 
     print(survey(path, **{key: value for key, value in layers.items() if key != "at"}))
     if picture:
-        running.save_figure(tmf.plot.mask(path, **layers), picture)
+        run_setup.save_figure(tmf.plot.mask(path, **layers), picture)
 
 
 def _device(device: Device, options: Options, picture: Path | None) -> None:
@@ -53,9 +56,9 @@ def _device(device: Device, options: Options, picture: Path | None) -> None:
     axes = Axes.of(device, B, density=options.get("density"), temperature=options.get("temperature", 0))
     print(_description(device, axes), end="\n\n", flush=True)
     if picture:  # before the estimate, which may refuse the device
-        running.save_figure(tmf.plot.device(device), picture)
+        run_setup.save_figure(tmf.plot.device(device), picture)
         print()
-    running.take_roughness(options)
+    run_setup.take_roughness(options)
     print(_cost(tmf.quantum.estimate(device, B, **options)))
 
 

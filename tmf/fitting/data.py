@@ -7,11 +7,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from tmf import graphene, results, units
-from tmf.axes import Axes
-from tmf.classical.table import Nodes
-from tmf.errors import TmfError, TmfWarning
-from tmf.geometry import Device
+from tmf.base import units
+from tmf.base.errors import TmfError, TmfWarning
+from tmf.classical.curvature_table import Nodes
+from tmf.device.description import Device
+from tmf.physics import graphene
+from tmf.results import datasets
+from tmf.sweeps.axes import Axes
 
 
 class Bins(NamedTuple):
@@ -53,7 +55,7 @@ def checked(device: Device, trace: Any) -> xr.DataArray:
 
 def over_field(B: NDArray[np.float64], R: NDArray[np.float64]) -> xr.DataArray:
     """R in Ω over B in T."""
-    return xr.DataArray(R, {"B": ("B", B, results.describe("B"))}, "B", "resistance", results.describe("resistance"))
+    return xr.DataArray(R, {"B": ("B", B, datasets.describe("B"))}, "B", "resistance", datasets.describe("resistance"))
 
 
 def binned(trace: xr.DataArray, device: Device, step: float) -> Bins:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tmf import graphene, units
-from tmf.errors import TmfError
-from tmf.geometry import Device
+from tmf.base import units
+from tmf.base.errors import TmfError
+from tmf.device.description import Device
+from tmf.physics import graphene
 
 UNITS = {
     "density": "cm⁻²",

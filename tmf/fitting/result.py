@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from tmf.device.description import Device
 from tmf.fitting.parameters import UNITS
-from tmf.geometry import Device
 
 
 @dataclass(frozen=True, eq=False, repr=False)

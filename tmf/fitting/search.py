@@ -12,12 +12,13 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import optimize
 
-from tmf import geometry, sweep, units
-from tmf import workers as local
-from tmf.axes import Axes
+from tmf.base import units
+from tmf.base.errors import TmfError, TmfWarning
+from tmf.base.files import PathLike
+from tmf.base.units import Quantity
 from tmf.classical.emission import Emission
-from tmf.errors import TmfError, TmfWarning
-from tmf.files import PathLike
+from tmf.device import description
+from tmf.device.description import Device
 from tmf.fitting import data, uncertainty
 from tmf.fitting.data import Bins
 from tmf.fitting.parameters import (
@@ -32,8 +33,9 @@ from tmf.fitting.parameters import (
 )
 from tmf.fitting.result import Fit
 from tmf.fitting.surrogate import Surrogate, Tracer
-from tmf.geometry import Device
-from tmf.units import Quantity
+from tmf.sweeps import runner
+from tmf.sweeps import workers as local
+from tmf.sweeps.axes import Axes
 
 _DENSITY_STEP = 0.04  # of the scan, in log n; the focusing fields move by half as much
 _STARTS = 4  # minima of the scan that are polished
@@ -85,12 +87,12 @@ def fit(
     Fit
         Print it for a summary.
     """
-    geometry.check_device(device)
+    description.check_device(device)
     trace = data.checked(device, trace)
     space = Space.of(device, parameters, bounds, float(np.ptp(trace.B.values)))
     kelvin = Axes.of(device, 0, temperature=units.number(temperature, "K", "temperature")).temperature.item()
     emission = Emission.of(rays, seed)
-    sweep.check_options(executor, workers, progress)
+    runner.check_options(executor, workers, progress)
     wide, bins = data.binned(trace, device, 0.03), data.binned(trace, device, 0.01)
     if len(wide.B) < (least := len(space.fitted) + 4):
         raise TmfError(f"This fit needs at least {least} well separated fields, but the trace has {len(wide.B)}.")

@@ -15,15 +15,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tmf import buttiker, geometry, graphene, mouths, sweep, thermal
-from tmf.axes import Axes
+from tmf.base.errors import TmfError
 from tmf.classical import sinkhorn
 from tmf.classical.billiard import Billiard
+from tmf.classical.curvature_table import Nodes
 from tmf.classical.emission import REPLICATES, Emission
-from tmf.classical.table import Nodes
-from tmf.errors import TmfError
+from tmf.device import description, mouths
+from tmf.device.description import Device
 from tmf.fitting.parameters import AMPLITUDE, DENSITY, DISORDER, FIELD_OFFSET, RESISTANCE_OFFSET, Point, Space
-from tmf.geometry import Device
+from tmf.physics import buttiker, graphene
+from tmf.sweeps import runner, thermal
+from tmf.sweeps.axes import Axes
 
 Floats = NDArray[np.float64]
 
@@ -76,7 +78,7 @@ class Tracer:
 
     temperature: float
     emission: Emission
-    running: Mapping[str, Any]  # options of sweep.run
+    running: Mapping[str, Any]  # options of runner.run
 
     def table(self, space: Space, B: Floats, knots: tuple[Floats, ...], step: float, rays: int, label: str) -> Table:
         """Trace the table that serves fields `B` anywhere in a space."""
@@ -92,9 +94,9 @@ class Tracer:
             for walls, path in disorder
             for curvature in nodes.curvature(numbers[inner])
         ]
-        identity = {"model": "fit", "device": geometry.to_json(device), "seed": self.emission.seed}
+        identity = {"model": "fit", "device": description.to_json(device), "seed": self.emission.seed}
         job = _Counting(device, self.emission.seed)
-        outcomes = sweep.run(job, points, identity=identity, label=label, threads=True, **self.running)
+        outcomes = runner.run(job, points, identity=identity, label=label, threads=True, **self.running)
         for point, outcome in zip(points, outcomes, strict=True):
             if outcome.values is None:
                 raise TmfError(f"The billiard failed at a curvature of {point[0]:.3g} /µm: {outcome.status}.")

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from tmf import lazy
+from tmf.base import lazy
 
 __all__ = ["comparison", "current_maps", "device", "fan", "fit", "mask", "terms", "trajectories", "transmission"]
 

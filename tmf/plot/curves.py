@@ -10,10 +10,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tmf import analysis, focusing, geometry, graphene, results
-from tmf.errors import TmfError
-from tmf.geometry import Device, Pair
+from tmf import analysis
+from tmf.base.errors import TmfError
+from tmf.device import description, focusing
+from tmf.device.description import Device, Pair
+from tmf.physics import graphene
 from tmf.plot import style
+from tmf.results import datasets
 
 _SWEEPS = ("density", "temperature")
 _MOST_NAMED = 8  # a legend for more curves than this names only some
@@ -37,7 +40,7 @@ def comparison(
         Draw everything here. By default a new figure.
     """
     device = analysis.measured_device(result, current, voltage)
-    R = analysis.along_field(results.resistance(result, current=current, voltage=voltage))
+    R = analysis.along_field(datasets.resistance(result, current=current, voltage=voltage))
     swept = _swept(R) if ax is None else []
     grid_of_data = [
         split(row, "model") if swept else [row] for row in (split(R, "density") if len(swept) == 2 else [R])
@@ -84,10 +87,10 @@ def transmission(result: xr.Dataset, pairs: Sequence[Pair] | None = None, *, ax:
     ax : matplotlib.axes.Axes, optional
         Where to draw a single pair. By default a new figure.
     """
-    chosen = _pairs(results.device_of(result), pairs)
+    chosen = _pairs(datasets.device_of(result), pairs)
     if ax is not None and len(chosen) > 1:
         raise TmfError(f"One ax holds one pair of leads, not {len(chosen)}. Give pairs=[{chosen[0]}].")
-    T = results.measurement(result, None, None)[0]
+    T = datasets.measurement(result, None, None)[0]
     columns = 2 if len(chosen) == 4 else min(len(chosen), 3)
     figure, grid = style.panels(-(-len(chosen) // columns), columns, ax=ax)
     for panel, (collector, injector) in zip(grid.flat, chosen, strict=False):
@@ -141,7 +144,7 @@ def _pairs(device: Device, pairs: Any) -> list[tuple[str, str]]:
         raise TmfError(f"{example}, not {pairs!r}.")
     chosen = []
     for pair in pairs:
-        names = [geometry.lead_name(name) for name in pair] if isinstance(pair, list | tuple) else []
+        names = [description.lead_name(name) for name in pair] if isinstance(pair, list | tuple) else []
         if len(names) != 2 or not set(names) <= set(device.leads):
             raise TmfError(f"{example}, but holds {pair!r}. The leads are {', '.join(map(repr, device.leads))}.")
         chosen.append((names[0], names[1]))

@@ -9,10 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
-from tmf import analysis, focusing, graphene, results, units
-from tmf.errors import TmfError
-from tmf.geometry import Device, Pair
+from tmf import analysis
+from tmf.base import units
+from tmf.base.errors import TmfError
+from tmf.device import focusing
+from tmf.device.description import Device, Pair
+from tmf.physics import graphene
 from tmf.plot import curves, style
+from tmf.results import datasets
 
 _ORDERS = 3
 
@@ -40,7 +44,7 @@ def fan(
         Where to draw a single model and temperature. By default a new figure.
     """
     device = analysis.measured_device(result, current, voltage)
-    R = analysis.along_field(analysis.mean_over_samples(results.resistance(result, current=current, voltage=voltage)))
+    R = analysis.along_field(analysis.mean_over_samples(datasets.resistance(result, current=current, voltage=voltage)))
     if "density" not in R.dims or len(np.unique(R.density)) < 2 or len(R.B) < 2:
         raise TmfError("A fan needs two or more densities and fields, as with density=np.linspace(-1e12, 1e12, 41).")
     R = R.isel(density=np.unique(R.density, return_index=True)[1])

@@ -4,11 +4,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from tmf import analysis, results
-from tmf.errors import TmfError
+from tmf import analysis
+from tmf.base.errors import TmfError
 from tmf.fitting.result import Fit
 from tmf.plot import style
 from tmf.plot.curves import resistance_label
+from tmf.results import datasets
 
 
 def fit(best: Fit, *, quantum: xr.Dataset | None = None) -> Figure:
@@ -55,7 +56,7 @@ def fit(best: Fit, *, quantum: xr.Dataset | None = None) -> Figure:
 
 
 def _quantum_curve(result: xr.Dataset, best: Fit) -> xr.DataArray:
-    R = results.resistance(result, current=best.device.current, voltage=best.device.voltage)
+    R = datasets.resistance(result, current=best.device.current, voltage=best.device.voltage)
     if "quantum" not in R.model.values:
         raise TmfError("quantum must be a result of the quantum model, but this one holds only the classical.")
     R = R.sel(model="quantum") if "model" in R.dims else R

@@ -11,9 +11,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from tmf import classical, maps, units
-from tmf.errors import TmfError
-from tmf.geometry import Device, LeadName
+from tmf import classical, maps
+from tmf.base import units
+from tmf.base.errors import TmfError
+from tmf.device.description import Device, LeadName
 from tmf.plot import shapes, style
 
 

@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.path import Path
 
-from tmf.errors import TmfError
-from tmf.files import PathLike
-from tmf.io import layouts, regions, sites
-from tmf.io.drawings import Shapes
-from tmf.io.views import Layers, View, as_window
+from tmf.base.errors import TmfError
+from tmf.base.files import PathLike
+from tmf.io.masks import device_search, merging, reading
+from tmf.io.masks.cell_tree import Shapes
+from tmf.io.masks.layer_roles import Layers, View, as_window
 from tmf.plot import style
 
 _MOST_MARKS = 40
@@ -39,22 +39,26 @@ def mask(
     With no layers given, all are drawn. With `contacts` and `mesa` or `etch`, those are drawn and each device is
     outlined. If there is one device, or `at` picks one, the picture closes in on it and names its leads.
     """
-    with layouts.opened(path) as file:
-        drawing = layouts.load(file, unit)
+    with reading.opened(path) as file:
+        drawing = reading.load(file, unit)
         roles = {"mesa": mesa, "etch": etch, "contacts": contacts}
         names = {layer: f"{layer} ({role})" for role in roles for layer in drawing.pick_layers(roles[role], role)}
         view = site = None
         if contacts is not None and (mesa is not None or etch is not None):
             view = View.of(drawing, cell, mesa, contacts, etch, window)
             top, artwork = view.cell, {layer: view.artwork[layer] for layer in names}
-            site = sites.pick(view.devices, at) if view.devices and (at is not None or len(view.devices) == 1) else None
+            site = (
+                device_search.pick(view.devices, at)
+                if view.devices and (at is not None or len(view.devices) == 1)
+                else None
+            )
         elif at is not None:
             raise TmfError("at picks a device, which needs contacts, and mesa or etch. To look closer, give window.")
         else:
             top = drawing.pick_cell(cell, list(names) or drawing.layers)
             names = names or {layer: layer for layer in drawing.layers if drawing.vertices[top][layer]}
             drawing.check_vertices(top, list(names))
-            artwork = {layer: regions.fill(drawing.flatten(top, layer)[0], drawing.tolerance, True) for layer in names}
+            artwork = {layer: merging.fill(drawing.flatten(top, layer)[0], drawing.tolerance, True) for layer in names}
         leads = view.leads(site, None) if view and site else {}
         frame = as_window(window)
 
@@ -78,7 +82,7 @@ def mask(
     return figure
 
 
-def _draw_layers(ax: Axes, layers: dict[str, regions.Artwork]) -> None:
+def _draw_layers(ax: Axes, layers: dict[str, merging.Artwork]) -> None:
     """One colour for each. A layer that is one frame around all the others is left unfilled, so that they show."""
     extent = shapely.total_bounds(np.concatenate([[shapely.Polygon()], *(own.areas for own in layers.values())]))
     handles = []

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from tmf import results
-from tmf.geometry import Device, check_device
-from tmf.mouths import mouths
+from tmf.device.description import Device, check_device
+from tmf.device.mouths import mouths
 from tmf.plot import style
+from tmf.results import datasets
 
 
 def device(device: Device | xr.Dataset, *, ax: Axes | None = None) -> Figure:
@@ -26,7 +26,7 @@ def device(device: Device | xr.Dataset, *, ax: Axes | None = None) -> Figure:
         Where to draw. By default a new figure.
     """
     if isinstance(device, xr.Dataset):
-        device = results.device_of(device)
+        device = datasets.device_of(device)
     check_device(device)
     x0, y0, x1, y1 = shapely.total_bounds([device.body, *device.leads.values()])
     figure, grid = style.panels(ax=ax, size=(6.0, min(max(5.2 * (y1 - y0) / (x1 - x0) + 0.7, 2.2), 6.5)))

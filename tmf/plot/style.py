@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from tmf.errors import TmfError
+from tmf.base.errors import TmfError
 
 # From Okabe and Ito's palette, which stays distinct for colour-blind readers.
 COLOURS = {"quantum": "#0072B2", "classical": "#D55E00"}

@@ -2,23 +2,23 @@
 
 from typing import TYPE_CHECKING
 
-from tmf import lazy
+from tmf.base import lazy
 
 __all__ = ["Estimate", "Roughness", "current_map", "estimate", "to_kwant", "transmission"]
 
 if TYPE_CHECKING:
-    from tmf.quantum.estimates import Estimate, estimate
+    from tmf.quantum.lattice.roughness import Roughness
     from tmf.quantum.model import transmission
-    from tmf.quantum.roughness import Roughness
+    from tmf.quantum.run_estimate import Estimate, estimate
     from tmf.quantum.waves import current_map, to_kwant
 else:  # a worker needs none of these, and starts sooner without xarray
     __getattr__, __dir__ = lazy.exports(
         __name__,
         {
-            "Estimate": "estimates",
-            "Roughness": "roughness",
+            "Estimate": "run_estimate",
+            "Roughness": "lattice.roughness",
             "current_map": "waves",
-            "estimate": "estimates",
+            "estimate": "run_estimate",
             "to_kwant": "waves",
             "transmission": "model",
         },

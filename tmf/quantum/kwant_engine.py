@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tmf import graphene
-from tmf.errors import TmfError
-from tmf.quantum import honeycomb
-from tmf.quantum.honeycomb import Keys
-from tmf.quantum.lattice import Lattice
-from tmf.quantum.ribbons import Ribbon
+from tmf.base.errors import TmfError
+from tmf.physics import graphene
+from tmf.quantum.lattice import honeycomb
+from tmf.quantum.lattice.building import Lattice
+from tmf.quantum.lattice.honeycomb import Keys
+from tmf.quantum.lattice.ribbons import Ribbon
 
 HOPPING = graphene.T0 / 1000  # eV, the unit of energy in Kwant's system
 _CELL = np.array([[1, 0], [0.5, honeycomb.CHAIN_PITCH]])

@@ -9,15 +9,17 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from tmf import results, sweep, thermal, units
-from tmf.errors import TmfWarning
-from tmf.files import PathLike
-from tmf.geometry import Device
-from tmf.quantum import solving
-from tmf.quantum.request import Request, request
-from tmf.quantum.roughness import Roughness
-from tmf.quantum.schedule import Point, Schedule, solved_pair
-from tmf.units import Quantity
+from tmf.base import units
+from tmf.base.errors import TmfWarning
+from tmf.base.files import PathLike
+from tmf.base.units import Quantity
+from tmf.device.description import Device
+from tmf.quantum import worker_job
+from tmf.quantum.lattice.roughness import Roughness
+from tmf.quantum.problem import Request, request
+from tmf.quantum.solve_order import Point, Schedule, solved_pair
+from tmf.results import datasets
+from tmf.sweeps import runner, thermal
 
 _WORTH_WORKERS = 1e11  # operations; starting the processes takes as long as a smaller job
 _LEAST_SOLVE = 1e8  # the Python round a small solve, counted in operations
@@ -83,7 +85,7 @@ def transmission(
     sweeps = {"temperature": temperature, "density": density, "energy_step": energy_step}
     asked = request(device, B, **lattice, roughness=roughness, samples=samples, **sweeps)
     seed = units.count(seed, "seed", 0)
-    sweep.check_options(executor, workers, progress)
+    runner.check_options(executor, workers, progress)
     asked.warn()
     schedule = Schedule.of(asked, seed if roughness else 0)
     recipe = schedule.job.recipe
@@ -92,8 +94,8 @@ def transmission(
     if workers is None and schedule.solves * max(asked.cost.flops, _LEAST_SOLVE) < _WORTH_WORKERS:
         workers = 1
 
-    def run(points: list[Point]) -> list[sweep.Outcome]:
-        return sweep.run(
+    def run(points: list[Point]) -> list[runner.Outcome]:
+        return runner.run(
             schedule.job,
             points,
             identity={"model": "quantum", "device": recipe.device, **options},
@@ -106,10 +108,10 @@ def transmission(
         )
 
     try:
-        atoms = len(solving.atoms(recipe, 0).atoms)  # a lead that cannot be attached is a refusal, not a NaN
+        atoms = len(worker_job.atoms(recipe, 0).atoms)  # a lead that cannot be attached is a refusal, not a NaN
         outcomes, error = schedule.solve(run)
     finally:
-        solving.forget()
+        worker_job.forget()
     if error > asked.tolerance:
         message = f"The tile engine's estimated error, {error:.1e}, is above the tolerance even with its richest basis."
         warnings.warn(message, TmfWarning, stacklevel=2)
@@ -120,7 +122,7 @@ def transmission(
 
 
 def _dataset(
-    asked: Request, outcomes: dict[tuple[float, ...], sweep.Outcome], options: dict[str, Any], attrs: dict[str, Any]
+    asked: Request, outcomes: dict[tuple[float, ...], runner.Outcome], options: dict[str, Any], attrs: dict[str, Any]
 ) -> xr.Dataset:
     leads, fields = len(asked.mouths), asked.axes.B
     averages = []
@@ -143,7 +145,7 @@ def _dataset(
         return values.reshape(-1, len(asked.windows), *values.shape[1:])
 
     about = {"units": "1", "long_name": "energy scaling factor s' of the quantum model"}
-    return results.dataset(
+    return datasets.dataset(
         "quantum",
         asked.device,
         asked.axes,

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tmf import graphene
-from tmf.errors import TmfError
-from tmf.mouths import Mouth
+from tmf.base.errors import TmfError
+from tmf.device.mouths import Mouth
+from tmf.physics import graphene
 
 
 @dataclass(frozen=True)

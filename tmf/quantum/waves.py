@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tmf import maps, units
-from tmf.errors import TmfError
-from tmf.geometry import Device, LeadName
-from tmf.quantum import kwant_engine, lattice
-from tmf.quantum.request import request
-from tmf.quantum.roughness import Roughness
-from tmf.quantum.solving import check_sum_rule
+from tmf import maps
+from tmf.base import units
+from tmf.base.errors import TmfError
+from tmf.device.description import Device, LeadName
+from tmf.quantum import kwant_engine
+from tmf.quantum.lattice import building
+from tmf.quantum.lattice.roughness import Roughness
+from tmf.quantum.problem import request
+from tmf.quantum.worker_job import check_sum_rule
 
 
 def to_kwant(device: Device, *, scale: float | None = None, roughness: Roughness | None = None, seed: int = 0) -> Any:
@@ -24,7 +26,7 @@ def to_kwant(device: Device, *, scale: float | None = None, roughness: Roughness
     asked = request(device, 0, engine="kwant", scale=scale, roughness=roughness)
     asked.warn()
     return kwant_engine.builder(
-        lattice.build(device, asked.scale, roughness, units.count(seed, "seed", 0)), asked.scale
+        building.build(device, asked.scale, roughness, units.count(seed, "seed", 0)), asked.scale
     )
 
 
@@ -61,7 +63,7 @@ def current_map(
         raise TmfError(f"Lead {list(device.leads)[index]!r} has no open channel, so it injects no current.")
     asked.warn()
     engine = kwant_engine.KwantEngine(
-        lattice.build(device, asked.scale, roughness, units.count(seed, "seed", 0)), asked.scale
+        building.build(device, asked.scale, roughness, units.count(seed, "seed", 0)), asked.scale
     )
     T = check_sum_rule(engine.transmission(energy, field), engine.lattice, energy)
     states, system = engine.wave_functions(energy, field, index), engine.system

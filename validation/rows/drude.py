@@ -6,7 +6,7 @@ contacts, and is compared with σ = (2e²/h) k_F ℓ.
 
 import numpy as np
 
-from tmf import graphene
+from tmf.physics import graphene
 from validation import drawing, paper, wires
 from validation.checks import Findings, Tolerance, near
 from validation.runs import Runs

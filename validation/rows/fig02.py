@@ -7,7 +7,7 @@ from which `tmf` takes its scaled energy. The figure's widths are read as runnin
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tmf import graphene
+from tmf.physics import graphene
 from tmf.quantum.scaling import Scaling
 from validation import drawing, paper
 from validation.checks import Findings, Tolerance, equal, near

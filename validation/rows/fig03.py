@@ -6,7 +6,7 @@ both 25 channels in a probe and the zigzag bar's s', which opens 27, so each is 
 """
 
 import tmf
-from tmf import graphene
+from tmf.physics import graphene
 from validation import curves, drawing, paper
 from validation.checks import Check, Findings, Tolerance, below, equal, near
 from validation.runs import Runs

@@ -7,7 +7,7 @@ channels, and the last step is at ħk_F²/(2e) = 4.14 T. The thin black curves a
 import numpy as np
 
 import tmf
-from tmf import graphene
+from tmf.physics import graphene
 from validation import curves, drawing, paper
 from validation.checks import Findings, Tolerance, below, near
 from validation.runs import Runs

@@ -6,7 +6,7 @@ B_1 goes as √n. Whether a curve still focuses is measured by its correlation w
 import numpy as np
 
 import tmf
-from tmf import graphene
+from tmf.physics import graphene
 from validation import curves, drawing, paper
 from validation.checks import Findings, Tolerance, above, below, equal, near
 from validation.runs import Runs

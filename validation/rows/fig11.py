@@ -9,7 +9,7 @@ with its Fermi energy raised in the same ratio. Each field takes 25 energies, so
 import numpy as np
 
 import tmf
-from tmf import graphene
+from tmf.physics import graphene
 from validation import curves, drawing, paper
 from validation.checks import Findings, Tolerance, below, equal, near
 from validation.runs import Runs

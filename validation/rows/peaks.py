@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from tmf import graphene
+from tmf.physics import graphene
 from validation import curves, drawing, paper
 from validation.checks import Findings, Tolerance, below, falling, near
 from validation.runs import Runs

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from scipy import constants
 
 import tmf
-from tmf import graphene
+from tmf.physics import graphene
 from validation import curves, drawing, paper, wires
 from validation.checks import Check, Findings, Tolerance, below, near
 from validation.runs import Runs

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tmf.errors import TmfError
+from tmf.base.errors import TmfError
 
 _FOLDER = Path(__file__).parent
 _SECONDS = 30  # and 10 more for each MB: only a reader that is stuck takes so long

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tmf.quantum import honeycomb
-from tmf.quantum.honeycomb import CHAIN, Keys
-from tmf.quantum.lattice import Lattice
-from tmf.quantum.ribbons import Ribbon
-from tmf.quantum.tiles import smooth, survey
+from tmf.quantum.lattice import honeycomb
+from tmf.quantum.lattice.building import Lattice
+from tmf.quantum.lattice.honeycomb import CHAIN, Keys
+from tmf.quantum.lattice.ribbons import Ribbon
+from tmf.quantum.tiles import bases, box_queries
+from tmf.quantum.tiles.bases import Basis, Family
 from tmf.quantum.tiles.resolution import Resolution
-from tmf.quantum.tiles.smooth import Basis, Family
 
 
 class Line(NamedTuple):
@@ -127,13 +127,13 @@ class Borders:
 
     def projects(self, stretch: Stretch) -> bool:
         """Whether a stretch may get a basis at all."""
-        return stretch.length >= smooth.SHORTEST and self.family(stretch.line).projects
+        return stretch.length >= bases.SHORTEST and self.family(stretch.line).projects
 
     def profile(self, stretch: Stretch) -> Keys:
         """How clear of walls a stretch is."""
         family = self.family(stretch.line)
         top = family.top_level(stretch.length)
-        return survey.profile(
+        return box_queries.profile(
             self.walls, self.rows, stretch.start, stretch.line.step, stretch.length, family.pitch, top
         )
 

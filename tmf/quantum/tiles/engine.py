@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from tmf import graphene, limits, presets
-from tmf.errors import SingularError, ThresholdError, TooLargeError
-from tmf.quantum import honeycomb
-from tmf.quantum.lattice import Lattice, build
-from tmf.quantum.tiles import kernel, modes
+from tmf import presets
+from tmf.base import limits
+from tmf.base.errors import SingularError, ThresholdError, TooLargeError
+from tmf.physics import graphene
+from tmf.quantum.lattice import honeycomb
+from tmf.quantum.lattice.building import Lattice, build
+from tmf.quantum.tiles import kernel, lead_modes
 from tmf.quantum.tiles.plan import plan
 from tmf.quantum.tiles.program import Port
 from tmf.quantum.tiles.resolution import Resolution
@@ -40,7 +42,7 @@ class TileEngine:
         )
         if self.program.bytes > 1.5 * limits.SOLVE_BYTES:
             raise TooLargeError(f"one solve needs {self.bytes / 2**30:.0f} GiB for this outline; use a larger scale")
-        self.self_energies = {port: modes.self_energy(port) for port in self.program.ports}
+        self.self_energies = {port: lead_modes.self_energy(port) for port in self.program.ports}
         self._last: _Leads | None = None
         program = self.program
         self._space = np.empty(program.store_size), np.empty((3, program.widest**2)), np.empty(6 * program.deepest**2)

@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tmf import graphene
-from tmf.quantum import honeycomb
-from tmf.quantum.atoms import Atoms
-from tmf.quantum.honeycomb import CHAIN, Keys
-from tmf.quantum.lattice import Lattice
-from tmf.quantum.tiles import borders, survey
+from tmf.physics import graphene
+from tmf.quantum.lattice import honeycomb
+from tmf.quantum.lattice.atoms import Atoms
+from tmf.quantum.lattice.building import Lattice
+from tmf.quantum.lattice.honeycomb import CHAIN, Keys
+from tmf.quantum.tiles import borders, box_queries
 from tmf.quantum.tiles.borders import Borders, Line, Piece, Stretch
+from tmf.quantum.tiles.box_queries import Box
 from tmf.quantum.tiles.program import Port, Program
 from tmf.quantum.tiles.resolution import Resolution
 from tmf.quantum.tiles.steps import Mouth, Steps, Tile, ordered
-from tmf.quantum.tiles.survey import Box
 
 _LEAF_AREA = 48  # columns × chains
 _ALONG_CHAIN = Line(2, -CHAIN)
@@ -62,7 +62,7 @@ class _Planner:
 
     def tile(self, box: Box, border: _Border) -> tuple[Tile, int] | None:
         """The tile of a box and the key of its corner, or None if the box has no element."""
-        box, atoms = survey.content(self.elements, self.sites, box)
+        box, atoms = box_queries.content(self.elements, self.sites, box)
         if not len(atoms):
             return None
         corner = box[2] * CHAIN + box[0]
@@ -78,7 +78,7 @@ class _Planner:
         if key not in self.seen:
             small = (box[1] - box[0]) * (box[3] - box[2]) <= self.leaf_area
             if small and not (border.pieces or border.spans or border.leads):
-                places, present = survey.bonds(self.elements, self.sites, box)
+                places, present = box_queries.bonds(self.elements, self.sites, box)
                 self.seen[key] = self.steps.leaf(places - corner, present, sites - corner)
             else:
                 self.seen[key] = self._merged(box, corner, sites, border)
@@ -89,7 +89,7 @@ class _Planner:
         boxes, halves = _halves(box, cut), (_Border(), _Border())
         opened = []
         for lead in border.leads:
-            touches = [survey.touched(self.elements, half, self.mouths[lead]) for half in boxes]
+            touches = [box_queries.touched(self.elements, half, self.mouths[lead]) for half in boxes]
             if touches[0].any() != touches[1].any() and cut.at < box[2 * cut.axis + 1]:
                 halves[int(touches[1].any())].leads.append(lead)
             else:
@@ -109,7 +109,7 @@ class _Planner:
                 inner.sites.append(stretch.keys())
         children = []
         for half, own in zip(boxes, halves, strict=True):
-            own.sites += [taken[survey.touched(self.elements, half, taken)], *inner.sites]
+            own.sites += [taken[box_queries.touched(self.elements, half, taken)], *inner.sites]
             own.pieces += inner.pieces
             if child := self.tile(half, own):
                 children.append((child[0], child[1] - corner))
@@ -144,7 +144,7 @@ class _Planner:
 
     def _divide_span(self, span: Stretch, boxes: list[Box], halves: tuple[_Border, ...], bare: list[Keys]) -> None:
         keys = span.keys()
-        touches = [survey.touched(self.elements, half, keys) for half in boxes]
+        touches = [box_queries.touched(self.elements, half, keys) for half in boxes]
         bare.append(keys[touches[0] & touches[1]])
         for side, half in enumerate(halves):
             for stretch in borders.stretches(keys[touches[side] & ~touches[1 - side]], span.line):
@@ -167,7 +167,9 @@ class _Planner:
         return [
             stretch
             for line, keys in lines
-            for stretch in borders.stretches(survey.shared(self.elements, self.sites, first, second, keys, taken), line)
+            for stretch in borders.stretches(
+                box_queries.shared(self.elements, self.sites, first, second, keys, taken), line
+            )
         ]
 
     def _choose_cut(self, box: Box) -> _Cut:

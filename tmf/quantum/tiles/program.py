@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tmf.quantum.honeycomb import Keys
-from tmf.quantum.ribbons import Ribbon
+from tmf.quantum.lattice.honeycomb import Keys
+from tmf.quantum.lattice.ribbons import Ribbon
+from tmf.quantum.tiles.bases import Basis, Reflection
 from tmf.quantum.tiles.borders import Stretch
-from tmf.quantum.tiles.smooth import Basis, Reflection
 
 
 @dataclass(frozen=True, eq=False)

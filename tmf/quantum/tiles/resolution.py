@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tmf.quantum import honeycomb
+from tmf.quantum.lattice import honeycomb
 
 _SLOPE = 2 / math.sqrt(3)  # wave number over energy on the Dirac cone
 _LEAST_BAND = 1.06  # without a margin no wall would ever be out of range

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tmf.quantum import honeycomb
-from tmf.quantum.honeycomb import Keys
+from tmf.quantum.lattice import honeycomb
+from tmf.quantum.lattice.honeycomb import Keys
 from tmf.quantum.tiles import borders
+from tmf.quantum.tiles.bases import Basis
 from tmf.quantum.tiles.borders import Piece, Stretch
 from tmf.quantum.tiles.program import Fold, LeadBlock, Link, Port, Program, Step, assemble
-from tmf.quantum.tiles.smooth import Basis
 
 _NONE = np.zeros(0, np.int64)
 

@@ -1,0 +1,106 @@
+import math
+import re
+from pathlib import Path
+
+import pytest
+
+from tmf import presets
+from tmf.base.errors import TmfError, TmfWarning
+from tmf.io.device_files import read_device
+
+FIXTURE = Path(__file__).parent / "fixtures" / "device_v1.toml"
+PRESET = 'preset = "focusing_bar"\nwidth = "1.5 µm"  # Größe\ndensity = -2e11\n'
+WIRE = (
+    "density = 1e12\nbody = { box = [0, 0, 2, 1] }\n[leads]\na = { box = [-1, 0, 0, 1] }\nb = { box = [2, 0, 3, 1] }\n"
+)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def write_and_read(text, encoding="utf-8"):
+        (tmp_path / "device.toml").write_bytes(text.encode(encoding))
+        return read_device(tmp_path / "device.toml")
+
+    return write_and_read
+
+
+def test_version_1_still_opens():
+    device = read_device(FIXTURE)
+    assert list(device.leads) == ["drain", "01", "3"]
+    assert (device.current, device.voltage) == (("01", "drain"), ("3", "drain"))
+    assert device.body.area == pytest.approx(3 - 0.04 - 0.02 - math.pi * 0.01, abs=2e-5)
+    assert device.leads["drain"].bounds == pytest.approx((3, 0, 3.5, 1))
+    options = device.fermi_energy, device.crystal_angle, device.specularity, device.mean_free_path
+    assert options == pytest.approx((-50, 30, 0.5, 2.5))
+
+
+def test_the_example_of_polygons():
+    device = read_device(Path(__file__).parents[2] / "examples" / "polygons.toml")
+    assert device.body.area == pytest.approx(1.8 - math.pi * 0.01, abs=2e-5)
+
+
+@pytest.mark.parametrize("name", presets.__all__)
+def test_every_preset(read, name):
+    assert read(f'preset = "{name}"\nwidth = 1.25') == getattr(presets, name)(width=1.25)
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+def test_encodings_and_line_ends(read, encoding, ending):
+    assert read(PRESET.replace("\n", ending), encoding) == presets.focusing_bar(width=1.5, density=-2e11)
+
+
+@pytest.mark.parametrize("unit", ["um", "µm", "μm", "UM"])
+def test_letter_case_and_micrometres(read, unit):
+    assert read(f'PRESET = "Focusing Bar"\nProbe-Width = "0.2 {unit}"') == presets.focusing_bar(probe_width=0.2)
+
+
+def test_lead_names_keep_their_case_and_order(read):
+    assert list(read(WIRE.replace("a =", '"1E3" =').replace("b = { box", "Current = { BOX")).leads) == [
+        "1E3",
+        "Current",
+    ]
+
+
+def test_a_name_in_a_legacy_code_page_is_not_guessed_silently(read):
+    with pytest.warns(TmfWarning, match="cp1252.*'é'"):
+        read(WIRE.replace("a =", '"é" ='), "cp1252")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (PRESET + "spacng = 1", "Did you mean 'spacing'"),
+        (PRESET + "WIDTH = 1", "given twice"),
+        (PRESET + "format_version = 2\nnovelty = 1", "newer tmf"),
+        (PRESET + "spacing = 1 um", "need quotes"),
+        (PRESET + "spacing = 0,5", "line 4.*with a point"),
+        (PRESET + "spacing = “1 um”", "straight quotes"),
+        (PRESET + "spacing = \"__import__('os').getcwd()\"", "Give a number"),
+        (PRESET + "body = []", "preset and body"),
+        ('prest = "hall_bar"', "Did you mean 'preset'"),
+        ('preset = "focussing_bar"', "Did you mean 'focusing_bar'"),
+        (WIRE + "specularity = 0.5", "Move it above"),
+        (WIRE + "current = ['a', 'b']", "Move it above"),
+        (WIRE + "[leads.c]\nbox = [1, 1, 2, 2]\ndensity = 1e11", "before the first"),
+        (WIRE + "c = [1, 1, 2, 2]", "Lead 'c'.*box"),
+        (WIRE + "c = { box = [1, true, 2, 2] }", "Lead 'c'.*True"),
+        (WIRE + "c = { box = [1, 1, 2, nan] }", "finite"),
+        (WIRE.replace("2, 1] }", "2, 1], holes = [{ circle = [9, 9, 1] }] }"), "hole 1"),
+        (WIRE.partition("[leads]")[0], re.escape("[leads]")),
+        ("body = " + "[" * 5000, "nested"),
+        ("a" + ".a" * 5000 + " = 1", "dotted"),
+        ("", "empty"),
+    ],
+    ids=lambda value: value[-20:],
+)
+def test_mistakes_are_named(read, text, message):
+    with pytest.raises(TmfError, match=f"device.toml.*{message}"):
+        read(text)
+
+
+def test_paths_that_are_no_file(tmp_path):
+    with pytest.raises(TmfError, match=r"Cannot open.*absent\.toml"):
+        read_device(tmp_path / "absent.toml")
+    with pytest.raises(TmfError, match="folder"):
+        read_device(tmp_path)

@@ -1,0 +1,187 @@
+"""Each engine is the test of the next: Kwant, exact tiles, projected tiles."""
+
+import math
+
+import numpy as np
+import pytest
+import shapely
+from shapely import affinity, box
+
+import tmf
+from tests.shapes import mapped, random_device, small_bar
+from tmf.base.errors import SingularError
+from tmf.device.mouths import mouths
+from tmf.physics import graphene
+from tmf.quantum import Roughness, worker_job
+from tmf.quantum.lattice import building
+from tmf.quantum.tiles import bases, resolution
+from tmf.quantum.tiles.engine import TileEngine
+from tmf.quantum.tiles.plan import plan
+from tmf.quantum.tiles.resolution import Resolution
+
+SEEDS = range(24)
+
+
+def gap(device, B, first, second, **options):
+    a, b = (tmf.quantum.transmission(device, B, workers=1, **options, **own).transmission for own in (first, second))
+    return np.abs(a - b).values.max()
+
+
+def assert_engines_agree(device, B, **options):
+    kwant = tmf.quantum.transmission(device, B, engine="kwant", workers=1, **options).transmission
+    for tolerance, allowed in (0, 1e-8), (1e-6, 1e-6):
+        tiles = tmf.quantum.transmission(device, B, tolerance=tolerance, workers=1, **options).transmission
+        assert np.abs(tiles - kwant).values.max() < allowed
+    assert kwant.max() > 0.1
+
+
+def test_the_seeded_devices_cover_every_direction_and_both_carriers():
+    devices = [random_device(seed) for seed in SEEDS]
+    assert {mouth.direction for device in devices for mouth in mouths(device)} == set(range(12))
+    assert {np.sign(device.density) for device in devices} == {-1, 1}
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_engines_agree_on_seeded_devices(seed):
+    assert_engines_agree(random_device(seed), [-70, 25], roughness=Roughness(depth=1) if seed % 5 == 4 else None)
+
+
+@pytest.mark.parametrize("size", [0.003, 0.0031, 0.0033])
+def test_engines_agree_where_mouths_meet(size):
+    side = box(size, 0, 2 * size, size)
+    leads = {index: affinity.rotate(side, 90 * index, (size / 2, size / 2)) for index in range(4)}
+    assert_engines_agree(tmf.Device(box(0, 0, size, size), leads, density=5e13), [90])
+    leads = {1: box(-1, 0, 0, size), 2: box(-1, size, 0, 2 * size), 3: side}
+    assert_engines_agree(tmf.Device(box(0, 0, size, 2 * size), leads, density=5e13), [90])
+
+
+def test_engines_agree_for_a_lead_in_a_hole_or_a_notch():
+    device = small_bar()
+    cut = box(0.006, 0.002, 0.012, 0.005) | box(0.002, 0, 0.005, 0.003)
+    leads = {**device.leads, "hole": box(0.007, 0.004, 0.011, 0.005), "notch": box(0.0021, 0.002, 0.0049, 0.003)}
+    assert_engines_agree(device.replace(body=device.body - cut, leads=leads), [60])
+
+
+def test_engines_agree_on_a_scaled_lattice_at_a_temperature():
+    assert_engines_agree(small_bar(0.02, density=3e12), [10], scale=3, temperature=30)
+
+
+def test_a_contact_off_the_lattice_directions_warns_and_runs():
+    device = small_bar()
+    arm = affinity.rotate(box(0.007, -0.004, 0.011, 0.003), 17, (0.009, 0))
+    lead = affinity.rotate(box(0.007, -0.008, 0.011, -0.004), 17, (0.009, 0))
+    with pytest.warns(tmf.TmfWarning, match="Lead 'off' is 13° from"):
+        assert_engines_agree(device.replace(body=device.body | arm, leads={**device.leads, "off": lead}), [60])
+
+
+def test_a_cross_far_from_the_origin_obeys_onsager_in_the_tiles_themselves():
+    cross = tmf.presets.hall_cross(width=0.03, arm_length=0.01, density=1e12)
+    energy = cross.fermi_energy / graphene.T0
+    wanted = Resolution(energy, resolution.band(energy, 3, 7), 7)
+    here, there = (
+        TileEngine(building.build(device, 1), 1, wanted)
+        for device in (cross, mapped(cross, lambda shape: affinity.translate(shape, 5e3, -7e3)))
+    )
+    T = here.transmission(cross.fermi_energy, 3)
+    assert abs(T - T.T).max() > 0.1
+    np.testing.assert_allclose(here.transmission(cross.fermi_energy, -3), T.T, atol=1e-9)
+    np.testing.assert_allclose(there.transmission(cross.fermi_energy, 3), T, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("device", "B", "roughness"),
+    [
+        (small_bar(0.04, density=1e12), [0, 4], None),
+        (small_bar(0.04, fermi_energy=10, density=None), [30], None),
+        (small_bar(0.03, density=4e12, crystal_angle=30), [15], Roughness()),
+        (random_device(1, size=0.025, density=3e12), [8], None),
+        (random_device(8, size=0.025, density=1e13), [60], None),
+    ],
+    ids=["bar", "strong field", "rough", "slanted", "slanted and strong"],
+)
+def test_the_projection_acts_and_stays_within_the_tolerance(device, B, roughness):
+    exact = tmf.quantum.transmission(device, B, tolerance=0, roughness=roughness, workers=1)
+    result = tmf.quantum.transmission(device, B, roughness=roughness, workers=1)
+    error = np.abs(result.transmission - exact.transmission).values.max()
+    assert 1e-13 < error < 1e-6
+    assert result.attrs["estimated_error"] == pytest.approx(error, rel=0.5)
+    assert exact.attrs["estimated_error"] == 0
+
+
+def test_near_the_dirac_point_a_result_is_right_or_flagged():
+    """The current is in zigzag edge states there, which need a richer basis, and at last E² is lost in rounding."""
+    density = graphene.density(np.array([0.01, 0.3, 1, 10, 500]))
+    kwant, tiles = (
+        tmf.quantum.transmission(small_bar(), [0, 30], density=density, engine=engine, workers=1)
+        for engine in ("kwant", "tiles")
+    )
+    assert np.abs(tiles.transmission - kwant.transmission).values[1:].max() < 1e-6
+    assert np.isnan(tiles.transmission[0]).all()
+    assert "Dirac point" in tiles.status.values[0, 0]
+
+
+def test_a_channel_that_has_only_just_opened_is_not_lost_to_the_projection():
+    device = small_bar(0.03)
+    device = device.replace(fermi_energy=graphene.thresholds("zigzag", mouths(device)[0].rows)[5] * (1 + 1e-9))
+    assert gap(device, [0, 4], {"tolerance": 1e-2}, {"tolerance": 0}) < 1e-2
+
+
+def test_a_basis_that_is_too_lean_is_enriched(monkeypatch):
+    monkeypatch.setattr(resolution, "depth_for", lambda tolerance: 3.0 if tolerance else math.inf)
+    assert gap(small_bar(0.03, density=1e12), [4], {}, {"tolerance": 0}) < 1e-6
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-9])
+def test_other_tolerances_are_met(tolerance):
+    assert gap(small_bar(0.03, density=1e12), [0, 4], {"tolerance": tolerance}, {"tolerance": 0}) < tolerance
+
+
+def test_a_singular_tile_is_noticed_and_other_tiles_take_over():
+    device = small_bar(0.006)
+    built = building.build(device, 1)
+    engine = TileEngine(built, 1, Resolution(0.99, 0.99, math.inf))
+    steps, indices = engine.program.steps, engine.program.indices
+    size, inner, *_, elements, rows_at, _ = steps[steps[:, -3].argmax()]
+    rows = indices[rows_at : rows_at + 3 * elements].reshape(-1, 3)
+    bonds = (rows[:, :, None] == np.arange(size)).any(1)[:, :inner]
+    energy = graphene.T0 * np.linalg.svd(bonds, compute_uv=False).min()  # a level of the largest leaf, at B = 0
+    with pytest.raises(SingularError):
+        engine.transmission(energy, 0)
+    job = worker_job.Job(
+        worker_job.Recipe(tmf.geometry.to_json(device), 1), (worker_job.Group(0.99, (0, 0.99), (0.99, 0)),)
+    )
+    np.testing.assert_allclose(job((0, energy, 0, 0)), worker_job.Job(job.recipe)((0, energy, 0, 0)), atol=1e-7)
+
+
+def test_reflections_give_the_same_t_as_whole_changes_of_basis_in_fewer_operations(monkeypatch):
+    built, wanted = building.build(small_bar(0.03), 1), Resolution(0.2, resolution.band(0.2, 4, 7), 7)
+    folded = TileEngine(built, 1, wanted)
+    monkeypatch.setattr(bases, "_FEW", 0)
+    whole = TileEngine(built, 1, wanted)
+    assert len(folded.program.folds) > len(whole.program.folds) == 0
+    assert folded.program.flops.sum() < whole.program.flops.sum()
+    np.testing.assert_allclose(*(engine.transmission(0.2 * graphene.T0, 4) for engine in (folded, whole)), atol=1e-9)
+
+
+def flops(device, scale=1, B=0.14, energy=None, roughness=None):
+    energy = (energy or device.fermi_energy) / graphene.T0
+    wanted = Resolution(energy, resolution.band(energy, B * scale**2, 7), 7)
+    return plan(building.build(device, scale, roughness), wanted).flops.sum()
+
+
+def test_the_cost_follows_the_channels_and_not_the_atoms():
+    bar = tmf.presets.focusing_bar()
+    scaled, real = flops(bar, 3008 / 150, energy=1311.5), flops(bar)
+    # The open channels alone take 8 × 336³ = 3e8 operations, for the one inverse at the end.
+    assert scaled < 7 * 3e8
+    assert real < 2 * scaled
+
+
+def test_irregular_outlines_cost_a_few_times_the_plain_bar():
+    bar = tmf.presets.focusing_bar(width=0.4, spacing=0.2, probe_width=0.08, left=0.3, right=0.3, density=4e12)
+    slanted = shapely.Polygon([(0, 0), (0.3, 0), (0.6, 0.07), (0.8, 0), (0.8, 0.4), (0, 0.4)])
+    slot = box(0.2, (1024 + 6) * 1.5 * graphene.A0, 0.6, 0.26)
+    plain = flops(bar)
+    assert flops(bar, roughness=Roughness()) < 3 * plain
+    assert flops(bar.replace(body=slanted - shapely.Point(0.4, 0.2).buffer(0.04))) < 3 * plain
+    assert flops(bar.replace(body=bar.body - slot)) < 3 * plain

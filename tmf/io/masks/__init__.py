@@ -1,0 +1,1 @@
+"""Lithography masks: GDSII, OASIS and DXF."""

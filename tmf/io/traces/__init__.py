@@ -1,0 +1,1 @@
+"""Measured data, in the formats that instruments write."""

@@ -1,0 +1,1 @@
+"""From a device to the atoms and the ribbons that both engines solve."""

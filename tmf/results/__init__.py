@@ -1,0 +1,1 @@
+"""The dataset that both models return, and its files."""

@@ -1,0 +1,126 @@
+"""Results on disk: netCDF to keep, and CSV for a spreadsheet."""
+
+import csv
+import io
+import itertools
+import numbers
+from pathlib import Path
+
+import xarray as xr
+
+from tmf.base import files, limits
+from tmf.base.errors import TmfError, TooLargeError
+from tmf.io import isolated
+from tmf.results import datasets
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_NETCDF3 = b"CDF"
+_COLUMNS = {
+    "model": "model",
+    "sample": "sample",
+    "density": "density (cm^-2)",
+    "temperature": "temperature (K)",
+    "B": "B (T)",
+    "resistance": "resistance (ohm)",
+    "resistance_error": "resistance_error (ohm)",
+    "status": "status",
+}
+
+
+def save(result: xr.Dataset, path: files.PathLike) -> None:
+    """Write a result as netCDF, or as a table if the path ends in ``.csv``.
+
+    The file is replaced atomically, so a crash or a full disk leaves what was there before.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From either model, `compare` or `load`.
+    path : str or path
+        Only a netCDF file holds the device and the options, and only that can be loaded again.
+    """
+    datasets.check_result(result)
+    target = files.as_path(path, "The output")
+    files.write(target, _table(result) if target.suffix.lower() == ".csv" else _netcdf(result))
+
+
+def load(path: files.PathLike) -> xr.Dataset:
+    """Read a result that `save` wrote as netCDF. Nothing in the file is unpickled or evaluated.
+
+    Returns
+    -------
+    xarray.Dataset
+        Wholly in memory, so the file is free to be replaced.
+    """
+    source = files.as_path(path, "The result")
+    with files.reporting("read", source), source.open("rb") as file:
+        start = file.read(len(_HDF5))
+    if start != _HDF5 and not start.startswith(_NETCDF3):
+        hint = " A CSV table is for other programs; save as .nc to load again." if source.suffix == ".csv" else ""
+        raise TmfError(f"{source} is not a netCDF file.{hint}")
+    engine = "h5netcdf" if start == _HDF5 else "scipy"
+    try:
+        if engine == "h5netcdf":
+            isolated.read("hdf5_reader.py", source, "result", 2 * limits.SWEEP_POINTS)
+    except TmfError as error:
+        raise TmfError(f"{source}: {error}") from None
+    try:
+        with xr.open_dataset(source, engine=engine, decode_times=False, decode_timedelta=False) as stored:
+            _check_stored(stored, source)
+            result = stored.load().drop_encoding()
+    except TmfError:
+        raise
+    except Exception as error:  # HDF5 reports damage by many unrelated types
+        raise TmfError(f"{source} is damaged or cut short: {error}") from None
+    if "status" in result:
+        result["status"] = result.status.astype(object)
+    return result
+
+
+def _check_stored(stored: xr.Dataset, source: Path) -> None:
+    from tmf.sweeps.workers import available_memory
+
+    version = stored.attrs.get("format_version")
+    if isinstance(version, numbers.Real) and float(version) > datasets.FORMAT_VERSION:
+        raise TmfError(
+            f"{source} has format {version}, from a newer tmf. This one reads up to format {datasets.FORMAT_VERSION}: "
+            "upgrade tmf, or open the file with xarray.open_dataset."
+        )
+    if not isinstance(version, numbers.Real) or "transmission" not in stored:
+        raise TmfError(f"{source} is a netCDF file, but not a tmf result. tmf.read_trace reads measured data.")
+    if stored.nbytes > available_memory():
+        raise TooLargeError(
+            f"{source} holds {stored.nbytes / 1e9:.1f} GB, more than the free memory. "
+            "xarray.open_dataset can read parts of it."
+        )
+
+
+def _netcdf(result: xr.Dataset) -> memoryview:
+    """The file is made in memory, since HDF5 does not recover from a full disk."""
+    checked = {name: {"fletcher32": True} for name, data in result.items() if data.ndim and data.dtype.kind == "f"}
+    stored = result.drop_encoding().assign_attrs({"format_version": datasets.FORMAT_VERSION, **result.attrs})
+    buffer = io.BytesIO()
+    try:
+        # Unlike this, to_netcdf asks any Dask cluster that is connected for a lock, and fails with it.
+        with xr.backends.H5NetCDFStore.open(buffer, mode="w", lock=False) as store:
+            stored.dump_to_store(store, encoding=checked)
+    except (TypeError, ValueError) as error:
+        raise TmfError(f"netCDF cannot hold this dataset: {error}") from None
+    return memoryview(buffer.getvalue())
+
+
+def _table(result: xr.Dataset) -> bytes:
+    """One row for each point. Lead names stand only inside headings, where no spreadsheet reads them as numbers."""
+    T, names, _ = datasets.measurement(result, None, None)
+    columns = {heading: result[name] for name, heading in _COLUMNS.items() if name in result.variables}
+    if "channels" in result:
+        columns |= {f"N({name})": result.channels.sel(lead=name) for name in names}
+    for collector, injector in itertools.product(names, names):
+        columns[f"T({collector} <- {injector})"] = T.sel(collector=collector, injector=injector)
+    sizes = {dim: T.sizes[dim] for dim in T.dims[:-2]}
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows(zip(*(column.variable.set_dims(sizes).values.flat for column in columns.values()), strict=True))
+    # Spreadsheets take a file for UTF-8 only after a byte-order mark.
+    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")

@@ -1,0 +1,1 @@
+"""What to compute, where to compute it, and keeping what is done."""

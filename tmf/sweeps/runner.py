@@ -1,0 +1,228 @@
+"""Running one job at many points: here, on local workers or on any executor, with progress and a checkpoint."""
+
+import collections
+import concurrent.futures as futures
+import contextlib
+import queue
+import sys
+import time
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from tqdm import tqdm
+
+from tmf.base import units
+from tmf.base.errors import TmfError
+from tmf.base.files import PathLike
+from tmf.sweeps import workers as local
+from tmf.sweeps.axes import check_points
+from tmf.sweeps.checkpoints import Checkpoint, Point
+
+Job = Callable[[Any], ArrayLike]
+
+_TASK_SECONDS = 0.2  # quicker points travel in batches of about this long
+_OPEN_TASKS = 2000  # on an executor whose size is not known
+
+
+class Outcome(NamedTuple):
+    """What became of one point."""
+
+    values: NDArray[np.float64] | None  # flat; None if the point failed
+    status: str  # "ok", or why it failed
+
+
+Finish = Callable[[Mapping[Point, Outcome]], None]
+
+
+def run(
+    job: Job,
+    points: Iterable[Iterable[float]],
+    *,
+    identity: Mapping[str, Any],
+    label: str,
+    executor: futures.Executor | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+    checkpoint: PathLike | None = None,
+    worker_bytes: float = 0,
+    threads: bool = False,
+) -> list[Outcome]:
+    """The outcome of `job(point)` at each point, in the order given. A repeated point is computed once.
+
+    Parameters
+    ----------
+    job : callable
+        Takes a tuple of floats and returns an array, which is flattened. It is pickled afresh for each task, so its
+        cache belongs in its module, keyed by value. If it raises, the point fails with that message.
+    identity : mapping
+        ``"model"``, ``"device"`` (its JSON) and whatever else decides the values at a point. A checkpoint holds one
+        identity for each model and one device, and refuses any other by name. Failed points are not kept.
+    label : str
+        Names the progress bar.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Used in place of local workers, and left running.
+    workers : int, optional
+        The most local workers; by default one for each core. With 1, or a single point, the job runs here.
+    progress : bool, optional
+        By default shown in a terminal or a notebook.
+    worker_bytes : float
+        The memory that one worker needs.
+    threads : bool
+        Whether local workers are threads, for a job that releases the GIL. Otherwise they are spawned processes.
+    """
+    executor, workers = check_options(executor, workers, progress)
+    asked = [tuple(float(value) + 0.0 for value in point) for point in points]
+    check_points(len(asked))
+    kept = None if checkpoint is None else Checkpoint(checkpoint, identity)
+    done = {point: Outcome(values, "ok") for point, values in kept.done.items()} if kept else {}
+    distinct = dict.fromkeys(asked)
+    missing = [point for point in distinct if point not in done]
+
+    with _bar(label, len(distinct), len(distinct) - len(missing), progress) as bar:
+
+        def finish(outcomes: Mapping[Point, Outcome]) -> None:
+            done.update(outcomes)
+            if kept:
+                kept.add({point: values for point, (values, _) in outcomes.items() if values is not None})
+            bar.update(len(outcomes))
+
+        if executor is not None:
+            _on_executor(job, missing, finish, executor)
+        elif len(missing) < 2 or workers == 1 or (size := min(local.count(workers, worker_bytes), len(missing))) == 1:
+            with local.one_blas_thread():
+                for point in missing:
+                    finish({point: _attempt(job, point)})
+        elif threads:
+            _on_threads(job, missing, finish, size)
+        else:
+            _on_processes(job, missing, finish, size)
+    return [done[point] for point in asked]
+
+
+def check_options(executor: Any, workers: Any, progress: Any) -> tuple[futures.Executor | None, int | None]:
+    """The executor and the number of workers that a user's options ask for."""
+    if hasattr(executor, "get_executor"):  # a Dask client
+        executor = executor.get_executor(pure=False)
+    if executor is not None and not isinstance(executor, futures.Executor):
+        raise TmfError(f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r:.80}.")
+    if progress is not None and not isinstance(progress, bool | np.bool_):
+        raise TmfError(f"progress must be True, False or None, not {progress!r:.80}.")
+    return executor, None if workers is None else units.count(workers, "workers")
+
+
+def reason(error: BaseException) -> str:
+    """An exception as the one line of a point's status."""
+    text = " ".join(str(error).split())[:300]
+    return text if isinstance(error, TmfError) and text else f"{type(error).__name__}: {text}".removesuffix(": ")
+
+
+def _bar(label: str, total: int, initial: int, progress: bool | None) -> tqdm:
+    watched = bool(sys.stderr and sys.stderr.isatty()) or "ipykernel" in sys.modules
+    return tqdm(
+        desc=label,
+        total=total,
+        initial=initial,
+        disable=not (watched if progress is None else progress) or initial == total,
+        delay=0 if progress else 1,
+        mininterval=0.2 if watched else 10,  # a batch job's log stays short
+        smoothing=0.05,
+        bar_format="{l_bar}{bar}| {n_fmt}/{total_fmt}, {elapsed} spent, {remaining} left",
+    )
+
+
+def _attempt(job: Job, point: Point) -> Outcome:
+    try:
+        return Outcome(np.array(job(point), float).ravel(), "ok")
+    except Exception as error:
+        return Outcome(None, reason(error))
+
+
+def _task(job: Job, batch: list[Point]) -> tuple[list[Outcome], float]:
+    """What a worker runs: the outcomes of a batch, and the seconds that each took."""
+    with local.one_blas_thread():
+        start = time.perf_counter()
+        return [_attempt(job, point) for point in batch], (time.perf_counter() - start) / len(batch)
+
+
+def _on_executor(job: Job, points: list[Point], finish: Finish, executor: futures.Executor) -> None:
+    waiting = collections.deque(points)
+    try:
+        _feed(job, waiting, finish, executor, _OPEN_TASKS)
+    except futures.BrokenExecutor as error:  # it is the user's, and cannot be started again from here
+        finish(dict.fromkeys(waiting, Outcome(None, f"the executor stopped ({error})")))
+
+
+def _on_threads(job: Job, points: list[Point], finish: Finish, size: int) -> None:
+    pool = futures.ThreadPoolExecutor(size)
+    try:
+        with local.one_blas_thread():
+            _feed(job, collections.deque(points), finish, pool, 2 * size)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _on_processes(job: Job, points: list[Point], finish: Finish, size: int) -> None:
+    """When a process dies, all open tasks are lost with it. They run again one by one, to find if any is to blame."""
+    waiting = collections.deque(points)
+    while waiting:
+        with contextlib.suppress(futures.BrokenExecutor), local.processes(size) as pool:
+            _feed(job, waiting, finish, pool, 2 * size, cancel=False)
+        for _ in range(min(2 * size, len(waiting))):
+            point = waiting.popleft()
+            try:
+                with local.processes(1) as pool:
+                    _feed(job, collections.deque([point]), finish, pool, 1, cancel=False)
+            except futures.BrokenExecutor:
+                finish({point: Outcome(None, "its worker died, perhaps for lack of memory")})
+
+
+def _feed(
+    job: Job,
+    waiting: collections.deque[Point],
+    finish: Finish,
+    executor: futures.Executor,
+    most_open: int,
+    *,
+    cancel: bool = True,
+) -> None:
+    """Keep an executor busy until nothing is waiting. If it breaks, the unfinished points are waiting again."""
+    opened: dict[futures.Future[Any], list[Point]] = {}
+    closed: queue.SimpleQueue[futures.Future[Any]] = queue.SimpleQueue()
+    broken: BaseException | None = None
+    batch_size, unfinished = 1, []
+    try:
+        while opened or (waiting and not broken):
+            while waiting and not broken and len(opened) < most_open and closed.empty():
+                size = max(min(batch_size, len(waiting) // most_open), 1)
+                batch = [waiting.popleft() for _ in range(size)]
+                try:
+                    future = executor.submit(_task, job, batch)
+                except Exception as error:
+                    broken = error
+                    unfinished += batch
+                else:
+                    opened[future] = batch
+                    future.add_done_callback(closed.put)
+            try:
+                future = closed.get(timeout=0.5)  # on Windows, Ctrl-C cannot end a wait
+            except queue.Empty:
+                continue
+            batch = opened.pop(future)
+            failure = TmfError("the executor dropped the task") if future.cancelled() else future.exception()
+            if failure is None:
+                outcomes, seconds = future.result()
+                batch_size = min(int(_TASK_SECONDS / max(seconds, 1e-4)) + 1, 2 * batch_size)
+                finish(dict(zip(batch, outcomes, strict=True)))
+            elif isinstance(failure, futures.BrokenExecutor):
+                broken = failure
+                unfinished += batch
+            else:
+                finish(dict.fromkeys(batch, Outcome(None, reason(failure))))
+    finally:
+        for future in opened if cancel else ():
+            future.cancel()
+    if broken:
+        waiting.extendleft(reversed(unfinished))
+        raise futures.BrokenExecutor(reason(broken))
