@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 
 import tmf
 from benchmarks.timing import Planned, timed
-from tmf.quantum.problem import request
+from tmf.quantum.problem import QuantumOptions, pose
 from tmf.quantum.tiles.engine import load_kernels
 from tmf.sweeps import workers
+from tmf.sweeps.axes import Axes
 
 WIDTHS = (0.625, 1.25, 2.5, 5, 10)  # µm; each bar is twice as long
 _CHECKED = 5  # µm; up to here the error is measured too, against a richer basis
@@ -41,7 +42,10 @@ def _one(width: float) -> dict[str, float]:
         figures = {"field (s)": float(np.median([seconds for _, seconds in solves])), "memory (GB)": _peak()}
         figures |= {"set-up (s)": setup, "Gflop": planned.engine.program.flops.sum() / 1e9}
         del planned
-        estimate, coarse = tmf.quantum.estimate(device, B), request(device, B).cost
+        estimate, coarse = (
+            tmf.quantum.estimate(device, B),
+            pose(device, Axes.of(device, B), QuantumOptions.of(device)).cost,
+        )
         figures |= {"predicted field (s)": estimate.seconds, "predicted memory (GB)": estimate.bytes / 1e9}
         figures |= {"atoms": estimate.atoms, "channels": max(estimate.channels.values())}
         figures |= {"memory from the outline alone (GB)": coarse.bytes / 1e9}

@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 import tmf
 from tmf.quantum import Roughness
 from tmf.quantum.lattice import building
-from tmf.quantum.problem import request
+from tmf.quantum.problem import QuantumOptions, pose
 from tmf.quantum.solve_order import Schedule
 from tmf.quantum.tiles.engine import TileEngine
+from tmf.sweeps.axes import Axes
 
 PEAK = 0.14  # T, the first focusing peak of the paper's bar
 
@@ -44,8 +45,8 @@ class Planned:
         device: tmf.Device, B: float = PEAK, *, scale: float = 1, roughness: Roughness | None = None, richer: float = 0
     ) -> "Planned":
         """Do the whole set-up for the default tolerance, or for a basis that is `richer`."""
-        asked = request(device, B, scale=scale)
-        schedule = Schedule.of(asked, seed=0)
+        asked = pose(device, Axes.of(device, B), QuantumOptions.of(device, scale=scale))
+        schedule = Schedule.of(asked)
         wanted = schedule.job.groups[0].resolution(schedule.depths[0] + richer)
         engine = TileEngine(building.build(device, asked.scale, roughness), asked.scale, wanted)
         engine.leads(wanted.energy)

@@ -86,7 +86,7 @@ def test_the_billiards_work_outlives_a_crash_of_the_quantum_model(monkeypatch):
     def crash(*_, **__):
         raise MemoryError("no room")
 
-    monkeypatch.setattr(tmf.quantum, "transmission", crash)
+    monkeypatch.setattr("tmf.quantum.model.Run.solve", crash)
     with pytest.warns(tmf.TmfWarning, match="quantum model failed"):
         ds = compare()
     assert (ds.status.sel(model="quantum") == "MemoryError: no room").all()

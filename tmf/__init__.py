@@ -2,13 +2,17 @@
 
 from typing import TYPE_CHECKING
 
-from tmf import presets
+from tmf import materials, presets
 from tmf.base import lazy
 from tmf.base.errors import TmfError, TmfWarning, TooLargeError
 from tmf.device.description import Device
+from tmf.device.gates import Gate
+from tmf.device.puddles import Puddles
 
 __all__ = [
     "Device",
+    "Gate",
+    "Puddles",
     "TmfError",
     "TmfWarning",
     "TooLargeError",
@@ -18,6 +22,7 @@ __all__ = [
     "fit",
     "io",
     "load",
+    "materials",
     "plot",
     "presets",
     "quantum",

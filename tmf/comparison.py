@@ -2,41 +2,48 @@
 
 import json
 import warnings
-from concurrent.futures import Executor
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import xarray as xr
 
-from tmf.base import units
 from tmf.base.errors import TmfError, TmfWarning
 from tmf.base.files import PathLike, as_json
 from tmf.base.units import Quantity
 from tmf.device.description import Device
-from tmf.results import datasets
+from tmf.materials import Graphene
+from tmf.results import datasets, mismatches
 from tmf.sweeps import runner
 from tmf.sweeps.axes import Axes
+
+if TYPE_CHECKING:
+    from tmf.quantum import Roughness
 
 
 def compare(
     device: Device,
     B: Quantity = None,
     *,
+    model: Literal["both", "quantum", "classical"] = "both",
     temperature: Quantity = 0,
     density: Quantity = None,
+    gates: Mapping[str, Quantity] | None = None,
+    specularity: Quantity = None,
+    mean_free_path: Quantity = None,
     energy_step: Quantity = None,
-    engine: Any = "tiles",
+    engine: Literal["tiles", "kwant"] = "tiles",
     scale: float | None = None,
-    tolerance: float = 1e-6,
+    tolerance: float | None = None,
     scaled_energy: Quantity = None,
-    roughness: Any = None,
+    roughness: "Roughness | None" = None,
     samples: int | None = None,
     rays: int = 200_000,
-    emission: Any = "cosine",
+    emission: Literal["cosine", "isotropic"] = "cosine",
     grid: tuple[int, int] | None = None,
-    channels: Any = "lattice",
+    channels: Literal["lattice", "continuous"] = "lattice",
     seed: int = 0,
-    executor: Executor | None = None,
+    executor: "runner.Executor | None" = None,
     workers: int | None = None,
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
@@ -50,10 +57,16 @@ def compare(
     device : Device
     B : array, optional
         Fields in T. By default a range chosen from the geometry and the density.
+    model : {"both", "quantum", "classical"}
+        The models to run. For a material other than monolayer graphene, "both" is the billiard alone.
     temperature : float or array
         In K. An array adds a dimension.
     density : float or array, optional
         In cm⁻², in place of the device's own. An array adds a dimension.
+    gates : mapping of name to float or array, optional
+        Densities in cm⁻² under the device's gates, in place of their own. An array adds a dimension with that name.
+    specularity, mean_free_path : float or array, optional
+        For the billiard, in place of the device's own. An array adds a dimension.
     energy_step : float, optional
         The widest spacing of the thermal energy grid, in meV.
     engine, scale, tolerance, scaled_energy, roughness, samples
@@ -75,27 +88,55 @@ def compare(
     -------
     xarray.Dataset
         ``transmission``, ``channels``, ``resistance`` in Ω, ``resistance_error`` and ``status``, over ``model``
-        ("quantum", "classical") and ``B``. The classical result is the same for every ``sample``.
+        ("quantum", "classical") and ``B``. Without puddles, the classical result is the same for every ``sample``.
+        The attribute ``mismatches`` says, a line for each, in what the two models do not solve the same device.
     """
-    from tmf import classical, quantum
-    from tmf.quantum.lattice.building import build
-    from tmf.quantum.problem import request
+    from tmf.classical import model as classical
+    from tmf.quantum import model as quantum
+    from tmf.quantum.problem import QuantumOptions
 
-    axes = Axes.of(device, B, density=density, temperature=temperature)
-    runner.check_options(executor, workers, progress)
-    shared: dict[str, Any] = {"temperature": temperature, "density": density, "energy_step": energy_step}
-    lattice: dict[str, Any] = {"engine": engine, "scale": scale, "tolerance": tolerance, "scaled_energy": scaled_energy}
-    lattice |= {"roughness": roughness, "samples": samples}
-    # The refusals of `quantum.estimate`, without the seconds that it spends on a plan or a second round of warnings.
-    build(device, request(device, axes.B, **shared, **lattice).scale, roughness, units.count(seed, "seed", 0), 0)
-    shared |= {"seed": seed, "executor": executor, "workers": workers, "progress": progress, "checkpoint": checkpoint}
+    if not isinstance(model, str) or model not in ("both", "quantum", "classical"):
+        raise TmfError(f"model must be 'both', 'quantum' or 'classical', not {model!r}.")
+    axes = Axes.of(
+        device,
+        B,
+        density=density,
+        temperature=temperature,
+        energy_step=energy_step,
+        gates=gates,
+        specularity=specularity,
+        mean_free_path=mean_free_path,
+    )
+    resources = runner.Resources.of(executor, workers, progress, checkpoint)
+    for_lattice = QuantumOptions.of(
+        device,
+        engine=engine,
+        scale=scale,
+        tolerance=tolerance,
+        scaled_energy=scaled_energy,
+        roughness=roughness,
+        samples=samples,
+        seed=seed,
+    )
+    landscapes = samples if device.puddles else None
+    for_billiard = classical.ClassicalOptions.of(
+        device, rays=rays, seed=seed, emission=emission, grid=grid, channels=channels, samples=landscapes
+    )
+    if model == "both" and not isinstance(device.material, Graphene):
+        warnings.warn(mismatches.billiard_only(device), TmfWarning, stacklevel=2)
+        model = "classical"
+    if model == "classical":
+        return side_by_side(classical.solve(device, axes, for_billiard, resources))
+    lattice = quantum.prepare(device, axes, for_lattice)
+    if model == "quantum":
+        lattice.problem.warn()
+        return side_by_side(lattice.solve(resources))
 
     # The quick model goes first, so that no refusal of its own can follow hours of the other.
-    billiard = classical.transmission(
-        device, axes.B, rays=rays, emission=emission, grid=grid, channels=channels, **shared
-    )
+    billiard = classical.solve(device, axes, for_billiard, resources)
+    lattice.problem.warn()
     try:
-        waves = quantum.transmission(device, axes.B, **shared, **lattice)
+        waves = lattice.solve(resources)
     except Exception as error:
         if isinstance(error, Warning) or (checkpoint is not None and isinstance(error, TmfError)):
             raise  # a warning that the user made an error, or a refusal with the billiard's points safe on disk
@@ -116,7 +157,10 @@ def side_by_side(*parts: xr.Dataset) -> xr.Dataset:
             clash = key != "options" and not np.array_equal(joined.attrs.get(key, value), value)
             joined.attrs[f"{part.model.item()}_{key}" if clash else key] = value
     options = {model: given for part in parts for model, given in json.loads(part.attrs["options"]).items()}
-    return joined.assign_attrs(options=as_json(options))
+    joined.attrs["options"] = as_json(options)
+    if found := mismatches.of(joined):
+        joined.attrs["mismatches"] = "\n".join(found)
+    return joined
 
 
 def _failed(device: Device, axes: Axes, reason: str) -> xr.Dataset:

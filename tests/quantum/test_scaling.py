@@ -3,17 +3,22 @@ import pytest
 import tmf
 from tmf.device.mouths import mouths
 from tmf.physics import graphene
-from tmf.quantum.problem import request
+from tmf.quantum.problem import QuantumOptions, pose
 from tmf.quantum.scaling import Scaling
+from tmf.sweeps.axes import Axes
 
 BAR = tmf.presets.focusing_bar()
+
+
+def posed(device, B, **options):
+    return pose(device, Axes.of(device, B), QuantumOptions.of(device, **options))
 
 
 @pytest.mark.parametrize(
     ("scale", "rows", "energy"), [(10.23, 294, 682.4), (20.05, 150, 1311.5), (29.49, 102, 1868.6), (33.8, 89, 2066.1)]
 )
 def test_the_papers_lattices(scale, rows, energy):
-    asked = request(BAR, 0, scale=scale)
+    asked = posed(BAR, 0, scale=scale)
     assert asked.scale == 3008 / rows
     assert asked.energies[0][0] == pytest.approx(energy, abs=0.1)
     assert asked.channels(asked.energies[0][0])[1:3].tolist() == [27, 27]
@@ -23,7 +28,7 @@ def test_the_papers_lattices(scale, rows, energy):
 @pytest.mark.parametrize("energy", [66.86, 27.74, 13.37, 2.97, -40])
 def test_the_reference_lead_keeps_its_channels(angle, energy):
     device = BAR.replace(fermi_energy=energy, crystal_angle=angle)
-    real, scaled = request(device, 0), request(device, 0, scale=10.23)
+    real, scaled = posed(device, 0), posed(device, 0, scale=10.23)
     assert real.scale == 1
     assert real.energies[0][0] == energy
     assert scaled.channels(scaled.energies[0][0])[1] == real.channels(energy)[1]
@@ -33,11 +38,11 @@ def test_the_reference_lead_keeps_its_channels(angle, energy):
 def test_too_coarse_a_lattice_names_the_largest_scale_that_works():
     device = BAR.replace(fermi_energy=100)
     with pytest.raises(tmf.TmfError, match=r"largest scale that works is 3[678]\.") as refusal:
-        request(device, 0, scale=50)
-    largest = request(device, 0, scale=float(str(refusal.value).split()[-1].rstrip(".")))
+        posed(device, 0, scale=50)
+    largest = posed(device, 0, scale=float(str(refusal.value).split()[-1].rstrip(".")))
     assert largest.energies[0][0] < graphene.T0
     with pytest.raises(tmf.TmfError, match="largest scale"):
-        request(device, 0, scale=3008 / (3008 / largest.scale - 1))
+        posed(device, 0, scale=3008 / (3008 / largest.scale - 1))
 
 
 def test_kwant_gets_an_affordable_lattice_of_the_same_family_and_says_so():
@@ -49,9 +54,9 @@ def test_kwant_gets_an_affordable_lattice_of_the_same_family_and_says_so():
 
 
 def test_the_scaled_energy_can_be_overridden():
-    assert request(BAR, 0, scale=20.05, scaled_energy="1.37 eV").energies[0][0] == pytest.approx(1370)
+    assert posed(BAR, 0, scale=20.05, scaled_energy="1.37 eV").energies[0][0] == pytest.approx(1370)
     with pytest.raises(tmf.TmfError, match=r"1\.37 eV"):
-        request(BAR, 0, scale=20.05, scaled_energy=1.37)
+        posed(BAR, 0, scale=20.05, scaled_energy=1.37)
 
 
 def test_the_narrowest_lead_is_the_reference():

@@ -25,7 +25,8 @@ signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background
 workers.loky.cpu_count = lambda: 2
 job = Job(pathlib.Path(sys.argv[1], "log"), seconds=0.004)
 points = [(k,) for k in range(3000)]
-runner.run(job, points, identity={}, label="", checkpoint=sys.argv[1] + "/points", workers=int(sys.argv[2]))
+runner.run(job, points,
+    runner.Resources(checkpoint=sys.argv[1] + "/points", workers=int(sys.argv[2])), identity={}, label="")
 """
 
 
@@ -36,7 +37,7 @@ def job(tmp_path):
 
 def run(job, points=POINTS, identity=IDENTITY, path=None):
     path = job.log.with_name("points") if path is None else path
-    return runner.run(job, points, identity=identity, label="", checkpoint=path, workers=1)
+    return runner.run(job, points, runner.Resources(checkpoint=path, workers=1), identity=identity, label="")
 
 
 def start(folder, workers):

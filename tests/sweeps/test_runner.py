@@ -21,7 +21,8 @@ def two_cores(monkeypatch):
 
 
 def run(job, points=POINTS, **options):
-    return runner.run(job, points, identity={}, label="synthetic", **options)
+    own = {name: options.pop(name) for name in ("threads", "worker_bytes") if name in options}
+    return runner.run(job, points, runner.Resources.of(**options), identity={}, label="synthetic", **own)
 
 
 def blas_threads(_=None):

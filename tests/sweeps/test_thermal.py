@@ -12,7 +12,9 @@ K_B = constants.k / constants.e * 1e3
 
 
 def window(temperature, density=None, **options):
-    return thermal.windows(Axes.of(BAR, 0, temperature=temperature, density=density), **options)[0]
+    return thermal.windows(
+        Axes.of(BAR, 0, temperature=temperature, density=density, energy_step=options.pop("step", None)), **options
+    )[0]
 
 
 def test_zero_temperature_is_the_fermi_energy_alone():

@@ -4,6 +4,9 @@ from tmf.base.errors import TooLargeError
 
 VERTICES = 200_000  # of a device, body and leads together
 LEADS = 64
+GATES = 32
+POTENTIAL_SAMPLES = 1_000_000  # of a sampled potential, which travels with each job
+PUDDLES = 5_000_000  # the area round the body over the square of their length
 RAYS = 100_000_000  # for each lead and field
 SWEEP_POINTS = 1_000_000  # fields × densities × temperatures × samples, and likewise the solves behind them
 ATOMS = 100_000_000_000  # the tile engine; the memory limit usually comes first

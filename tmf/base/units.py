@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from tmf.base.errors import TmfError
 
 Quantity = Any
-"""A bare number in the default unit, a string such as "370 nm", or a pint quantity."""
+"""A bare number in the default unit, a string such as "370 nm", a pint quantity, or a DataArray with units."""
 
 _NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|[-+]?inf(?:inity)?\b)\s*(.*?)\s*", re.I | re.S)
 # Pint evaluates what it is given, so it only sees plain unit names with small powers.
@@ -21,7 +21,7 @@ _SPELLINGS = str.maketrans({"−": "-", "⁻": "^-", "²": "2", "μ": "u", "µ":
 _TESLA = {"G": 1e-4, "Oe": 1e-4, "gauss": 1e-4, "oersted": 1e-4, "kG": 0.1, "kOe": 0.1, "kilogauss": 0.1}
 # For these units letter case cannot matter: no one means megametres. It does for mT, meV and mΩ.
 _CASELESS = {"nm", "um", "mm", "cm", "micron", "microns", "deg", "degree", "degrees", "rad", "ohm", "tesla", "kelvin"}
-_SHOWN = {"um": "µm", "cm^-2": "cm⁻²", "degree": "degrees", "ohm": "Ω"}
+_SHOWN = {"um": "µm", "cm^-2": "cm⁻²", "degree": "degrees", "ohm": "Ω", "dimensionless": "plain units"}
 
 
 @functools.cache
@@ -62,6 +62,11 @@ def _plain(value: Quantity, unit: str, name: str) -> Any:
         return _from_unit(float(match[1]), match[2], unit, name) if match[2] else float(match[1])
     if hasattr(value, "magnitude") and hasattr(value, "units"):
         return _from_unit(np.asarray(value.magnitude, float), f"{value.units:C}", unit, name)
+    if hasattr(value, "dims") and hasattr(value, "dtype"):  # a DataArray, which names its unit in an attribute
+        if hasattr(value.data, "magnitude"):
+            return _plain(value.data, unit, name)
+        given, value = str(value.attrs.get("units", "")).strip(), _plain(value.values, unit, name)
+        return _from_unit(np.asarray(value, float), given, unit, name) if given else value
     if isinstance(value, list | tuple):
         return [_plain(item, unit, name) for item in value]
     if isinstance(value, int) and abs(value) > 1e300:
@@ -71,15 +76,15 @@ def _plain(value: Quantity, unit: str, name: str) -> Any:
     return value
 
 
-def array(value: Quantity, unit: str, name: str) -> NDArray[np.float64]:
-    """Finite numbers in `unit`, in the shape of `value`. `name` is what an error calls them."""
+def array(value: Quantity, unit: str, name: str, *, infinite: bool = False) -> NDArray[np.float64]:
+    """Numbers in `unit`, in the shape of `value`, and finite unless `infinite`. `name` is what an error calls them."""
     plain = _plain(value, unit, name)
     try:
         result = np.array(plain, float)
     except ValueError:
         raise TmfError(f"{name} has rows of unequal length.") from None
-    if not np.isfinite(result).all():
-        raise TmfError(f"{name} must be finite, but holds {result[~np.isfinite(result)].flat[0]}.")
+    if (bad := np.isnan(result) if infinite else ~np.isfinite(result)).any():
+        raise TmfError(f"{name} must be finite, but holds {result[bad].flat[0]}.")
     return result
 
 

@@ -3,14 +3,15 @@
 import cmath
 import math
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from tmf.base.compiling import compiled
 
 Floats = NDArray[np.float64]
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def deposit(flights: Floats, weights: Floats, curvature: float, moments: NDArray[np.complex128]) -> None:
     """Add each flight's weight times its displacement, as x + iy, to `moments` (y × x), whose pixels are the unit.
 

@@ -19,6 +19,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from tmf.base.compiling import compiled
+
 Floats = NDArray[np.float64]
 
 CAPPED = -1  # the exit of a ray that was given up
@@ -45,7 +47,7 @@ _SET_BITS = np.array(
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 _intrinsic: Any = intrinsic  # its stubs count the typing context among a caller's arguments
-_entry = numba.njit(cache=True, **_OPTIONS)
+_entry = compiled(**_OPTIONS)
 _INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}  # called from kernels only
 _compiled = numba.njit(**_INNER)
 _inlined = numba.njit(forceinline=True, **_INNER)
@@ -365,7 +367,7 @@ def _launch(
         number, stream = number + 1, stream + _STRIDE
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def trace(
     walls: Any,
     mouth: Floats,

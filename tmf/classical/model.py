@@ -1,16 +1,16 @@
 """The billiard's T_ij over a sweep: trace the rays, scale their counts to the channels, average over energy."""
 
-import concurrent.futures
 import dataclasses
 import math
 import warnings
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from tmf.base import limits
+from tmf.base import limits, units
 from tmf.base.errors import TmfError, TmfWarning
 from tmf.base.files import PathLike
 from tmf.base.units import Quantity
@@ -39,8 +39,12 @@ def transmission(
     channels: Literal["lattice", "continuous"] = "lattice",
     temperature: Quantity = 0,
     density: Quantity = None,
+    gates: Mapping[str, Quantity] | None = None,
+    specularity: Quantity = None,
+    mean_free_path: Quantity = None,
+    samples: int | None = None,
     energy_step: Quantity = None,
-    executor: concurrent.futures.Executor | None = None,
+    executor: "runner.Executor | None" = None,
     workers: int | None = None,
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
@@ -67,6 +71,12 @@ def transmission(
         In K. An array adds a dimension.
     density : float or array, optional
         In cm⁻², in place of the device's. An array adds a dimension.
+    gates : mapping of name to float or array, optional
+        Densities in cm⁻² under the device's gates, in place of their own. An array adds a dimension with that name.
+    specularity, mean_free_path : float or array, optional
+        In place of the device's. An array adds a dimension.
+    samples : int, optional
+        The number of landscapes of the device's puddles. It adds the dimension ``sample``.
     energy_step : float, optional
         The widest spacing of the energies in a thermal average, in meV.
     executor, workers, progress, checkpoint
@@ -78,10 +88,52 @@ def transmission(
         Besides the variables of both models, ``capped`` is the largest share of a lead's outgoing rays that were given
         up, and the attribute ``capped_rays`` counts them all.
     """
-    axes = Axes.of(device, B, density=density, temperature=temperature)
-    job = Counting(Billiard.of(device), Emission.of(rays, seed, emission, grid))
-    continuous = is_continuous(channels)
-    windows = thermal.windows(axes, step=energy_step)
+    axes = Axes.of(
+        device,
+        B,
+        density=density,
+        temperature=temperature,
+        energy_step=energy_step,
+        gates=gates,
+        specularity=specularity,
+        mean_free_path=mean_free_path,
+    )
+    options = ClassicalOptions.of(
+        device, rays=rays, seed=seed, emission=emission, grid=grid, channels=channels, samples=samples
+    )
+    return solve(device, axes, options, runner.Resources.of(executor, workers, progress, checkpoint))
+
+
+@dataclasses.dataclass(frozen=True)
+class ClassicalOptions:
+    """The options of `transmission` that decide the rays and how their counts become T."""
+
+    emission: Emission
+    continuous: bool  # whether N_i is 2 k_F w/π
+    samples: int | None
+
+    @staticmethod
+    def of(
+        device: Device,
+        *,
+        rays: int,
+        seed: int,
+        emission: Literal["cosine", "isotropic"],
+        grid: tuple[int, int] | None,
+        channels: Literal["lattice", "continuous"],
+        samples: int | None,
+    ) -> "ClassicalOptions":
+        """A user's options, checked."""
+        if samples is not None and device.puddles is None:
+            raise TmfError("In the classical model, samples counts landscapes of puddles, and the device has none.")
+        samples = None if samples is None else units.count(samples, "samples")
+        return ClassicalOptions(Emission.of(rays, seed, emission, grid), is_continuous(channels), samples)
+
+
+def solve(device: Device, axes: Axes, options: ClassicalOptions, resources: runner.Resources) -> xr.Dataset:
+    """The billiard at every point of a sweep."""
+    job, continuous = Counting(Billiard.of(device), options.emission), options.continuous
+    windows = thermal.windows(axes)
     wanted = [graphene.curvature(axes.B, window.energies[:, None]).ravel() for window in windows]
     plan = curvature_table.plan(
         device, np.concatenate(wanted), exact=sum(len(window.energies) for window in windows) == 1
@@ -93,10 +145,14 @@ def transmission(
         "bytes of transmissions",
         "Use fewer points or leads, or split the sweep into several runs.",
     )
-    rays_used = {"rays": job.emission.rays, "seed": job.emission.seed, "emission": emission, "grid": job.emission.grid}
-    running = {"executor": executor, "workers": workers, "progress": progress, "checkpoint": checkpoint}
+    rays_used = {
+        "rays": job.emission.rays,
+        "seed": job.emission.seed,
+        "emission": job.emission.law,
+        "grid": job.emission.grid,
+    }
     identity = {"model": "classical", "device": description.to_json(device), **rays_used}
-    counts, reasons = job.at(plan.curvatures, identity=identity, label="classical", **running)
+    counts, reasons = job.at(plan.curvatures, resources, identity)
 
     T = np.empty((*axes.shape, leads, leads))
     N, status = np.empty((*axes.shape[:2], leads)), np.empty(axes.shape, object)
@@ -121,7 +177,7 @@ def transmission(
             f"{total_capped:,} rays were capped, still inside after {job.billiard.cap:,} flights. They are left out, "
             f"and were up to {worst:.2%} of those that leave a lead.",
             TmfWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
     about = {"units": "1", "long_name": "largest share of a lead's outgoing rays that were capped"}
     return datasets.dataset(
@@ -131,7 +187,7 @@ def transmission(
         T[None],
         N,
         status[None],
-        options={**rays_used, "channels": channels, "energy_step": None if energy_step is None else str(energy_step)},
+        options={**rays_used, "channels": "continuous" if continuous else "lattice", "energy_step": axes.energy_step},
         resistance_error=error[None],
         variables={"capped": (datasets.POINT[1:], capped, about), **thermal.variables(windows, lost[None])},
         attrs={"capped_rays": total_capped},
@@ -148,14 +204,18 @@ class Counting:
     def __call__(self, point: tuple[float]) -> NDArray[np.int64]:
         return self.billiard.counts(self.emission, point[0])
 
-    def at(self, curvatures: NDArray[np.float64], **options: Any) -> tuple[NDArray[np.float64], NDArray[np.object_]]:
-        """The counts at each curvature, NaN where that failed, and each one's status. `options` go to `runner.run`."""
+    def at(
+        self, curvatures: NDArray[np.float64], resources: runner.Resources, identity: Mapping[str, Any]
+    ) -> tuple[NDArray[np.float64], NDArray[np.object_]]:
+        """The counts at each curvature, NaN where that failed, and each one's status."""
         leads = len(self.billiard.device.leads)
         counts = np.empty((len(curvatures), REPLICATES, leads + 1, leads))
         counts[:] = np.eye(leads + 1, leads) * self.emission.rays / REPLICATES  # at r_c = 0
         reasons = np.full(len(curvatures), "ok", object)
         finite = np.flatnonzero(np.isfinite(curvatures))
-        outcomes = runner.run(self, curvatures[finite, None], threads=True, **options)
+        outcomes = runner.run(
+            self, curvatures[finite, None], resources, identity=identity, label="classical", threads=True
+        )
         for row, (values, reasons[row]) in zip(finite, outcomes, strict=True):
             counts[row] = np.nan if values is None else values.reshape(counts.shape[1:])
         return counts, reasons

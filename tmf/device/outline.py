@@ -56,6 +56,16 @@ def as_polygon(shape: Any, name: str, unit: float) -> shapely.Polygon:
     return whole
 
 
+def vertex_lists(polygon: shapely.Polygon) -> list[Any]:
+    """A polygon as data that JSON can hold: its outer ring and then its holes."""
+    return [shapely.get_coordinates(ring)[:-1].tolist() for ring in shapely.get_rings(polygon)]
+
+
+def from_vertex_lists(rings: list[Any]) -> shapely.Polygon:
+    """The polygon that `vertex_lists` described."""
+    return shapely.Polygon(rings[0], rings[1:])
+
+
 def check_size(body: shapely.Polygon) -> None:
     """Refuse a body whose size can only be a slip of units."""
     x0, y0, x1, y1 = body.bounds
@@ -68,19 +78,38 @@ def check_size(body: shapely.Polygon) -> None:
         raise TmfError(f"The body is {size:g} µm across, and 2000 µm is the most. If lengths are in nm, use unit='nm'.")
 
 
-def trim(body: shapely.Polygon, leads: Mapping[str, shapely.Polygon]) -> shapely.Polygon:
-    """What the leads leave of the body. A stub that one lead cuts off carries no current, and is dropped."""
+def check_leads(body: shapely.Polygon, leads: Mapping[str, shapely.Polygon]) -> None:
+    """Refuse leads that overlap each other, or that miss the body."""
     names, shapes = list(leads), np.array(list(leads.values()))
     for i, j in shapely.STRtree(shapes).query(shapes, "intersects").T:
         if i < j and (shared := shapes[i] & shapes[j]).area > TOUCH * shared.length:
             raise TmfError(f"Leads {names[i]!r} and {names[j]!r} overlap at {place(shared)}. Merge or part them.")
-    left = body
     for name, lead in leads.items():
         if (gap := body.distance(lead)) > TOUCH:
             raise TmfError(
                 f"Lead {name!r} misses the body by {gap:.3g} µm, near {place(shapely.shortest_line(body, lead))}. "
                 "A lead must touch or overlap the body."
             )
+
+
+def mark_crossings(body: shapely.Polygon, leads: Mapping[str, shapely.Polygon]) -> shapely.Polygon:
+    """The whole body, with a vertex wherever its edge passes under the rim of a lead."""
+    for name, lead in leads.items():
+        if body.boundary.distance(lead) > TOUCH:
+            raise TmfError(
+                f"Lead {name!r} lies wholly on top of the graphene, at {place(lead)}, so with overlap='edge' it "
+                "touches no edge. Etch a hole under it, or use overlap='replace'."
+            )
+        body = _snapped(body, lead)
+        crossings = shapely.get_coordinates(body.boundary & _snapped(lead, body).boundary)
+        body = _snapped(body, shapely.multipoints(crossings)) if len(crossings) else body
+    return shapely.orient_polygons(max(shapely.get_parts(body), key=shapely.area))
+
+
+def trim(body: shapely.Polygon, leads: Mapping[str, shapely.Polygon]) -> shapely.Polygon:
+    """What the leads leave of the body. A stub that one lead cuts off carries no current, and is dropped."""
+    left, shapes = body, np.array(list(leads.values()))
+    for lead in shapes:
         # With each other's vertices in place, edges that touch only to rounding become the same edge.
         left = _snapped(left, lead)
         left -= _snapped(lead, left)
@@ -92,7 +121,10 @@ def trim(body: shapely.Polygon, leads: Mapping[str, shapely.Polygon]) -> shapely
     if not pieces:
         raise TmfError("The leads leave no part of the body that joins two of them.")
     if len(pieces) > 1:
-        raise TmfError(f"The leads cut the body into separate pieces, at {place(pieces[0])} and {place(pieces[1])}.")
+        raise TmfError(
+            f"The leads cut the body into separate pieces, at {place(pieces[0])} and {place(pieces[1])}. "
+            "If the graphene goes on under the metal, use overlap='edge'."
+        )
     return shapely.orient_polygons(pieces[0])
 
 

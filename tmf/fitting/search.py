@@ -92,13 +92,12 @@ def fit(
     space = Space.of(device, parameters, bounds, float(np.ptp(trace.B.values)))
     kelvin = Axes.of(device, 0, temperature=units.number(temperature, "K", "temperature")).temperature.item()
     emission = Emission.of(rays, seed)
-    runner.check_options(executor, workers, progress)
+    resources = runner.Resources.of(executor, workers, progress, checkpoint)
     wide, bins = data.binned(trace, device, 0.03), data.binned(trace, device, 0.01)
     if len(wide.B) < (least := len(space.fitted) + 4):
         raise TmfError(f"This fit needs at least {least} well separated fields, but the trace has {len(wide.B)}.")
 
-    running = {"executor": executor, "workers": workers, "progress": progress, "checkpoint": checkpoint}
-    model = Surrogate.of(space, Tracer(kelvin, emission, running), trace.B.values)
+    model = Surrogate.of(space, Tracer(kelvin, emission, resources), trace.B.values)
     with local.one_blas_thread():
         profile = _scan(model, wide)
         polished = [_polish(model, space, start, wide) for start in _minima(profile)]

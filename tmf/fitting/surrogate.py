@@ -8,9 +8,7 @@ import dataclasses
 import functools
 import itertools
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +23,6 @@ from tmf.device.description import Device
 from tmf.fitting.parameters import AMPLITUDE, DENSITY, DISORDER, FIELD_OFFSET, RESISTANCE_OFFSET, Point, Space
 from tmf.physics import buttiker, graphene
 from tmf.sweeps import runner, thermal
-from tmf.sweeps.axes import Axes
 
 Floats = NDArray[np.float64]
 
@@ -78,7 +75,7 @@ class Tracer:
 
     temperature: float
     emission: Emission
-    running: Mapping[str, Any]  # options of runner.run
+    resources: runner.Resources
 
     def table(self, space: Space, B: Floats, knots: tuple[Floats, ...], step: float, rays: int, label: str) -> Table:
         """Trace the table that serves fields `B` anywhere in a space."""
@@ -96,7 +93,7 @@ class Tracer:
         ]
         identity = {"model": "fit", "device": description.to_json(device), "seed": self.emission.seed}
         job = _Counting(device, self.emission.seed)
-        outcomes = runner.run(job, points, identity=identity, label=label, threads=True, **self.running)
+        outcomes = runner.run(job, points, self.resources, identity=identity, label=label, threads=True)
         for point, outcome in zip(points, outcomes, strict=True):
             if outcome.values is None:
                 raise TmfError(f"The billiard failed at a curvature of {point[0]:.3g} /µm: {outcome.status}.")
@@ -168,9 +165,7 @@ def _needed(nodes: Nodes, space: Space, B: Floats, temperature: float) -> NDArra
 
 @functools.lru_cache(maxsize=16)
 def _window(density: float, temperature: float) -> thermal.Window:
-    densities = np.array([density])
-    axes = Axes(np.zeros(1), densities, graphene.fermi_energy(densities), np.array([temperature]), ())
-    return thermal.windows(axes)[0]
+    return thermal.window(float(graphene.fermi_energy(density)), np.array([temperature]))
 
 
 def _lagrange(knots: Floats, x: Floats) -> Floats:

@@ -3,23 +3,23 @@
 import dataclasses
 import math
 import warnings
-from concurrent.futures import Executor
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
-from tmf.base import units
 from tmf.base.errors import TmfWarning
 from tmf.base.files import PathLike
 from tmf.base.units import Quantity
 from tmf.device.description import Device
 from tmf.quantum import worker_job
 from tmf.quantum.lattice.roughness import Roughness
-from tmf.quantum.problem import Request, request
+from tmf.quantum.problem import Problem, QuantumOptions, pose
 from tmf.quantum.solve_order import Point, Schedule, solved_pair
 from tmf.results import datasets
 from tmf.sweeps import runner, thermal
+from tmf.sweeps.axes import Axes
 
 _WORTH_WORKERS = 1e11  # operations; starting the processes takes as long as a smaller job
 _LEAST_SOLVE = 1e8  # the Python round a small solve, counted in operations
@@ -31,15 +31,16 @@ def transmission(
     *,
     engine: Literal["tiles", "kwant"] = "tiles",
     scale: float | None = None,
-    tolerance: float = 1e-6,
+    tolerance: float | None = None,
     scaled_energy: Quantity = None,
     roughness: Roughness | None = None,
     samples: int | None = None,
     seed: int = 0,
     temperature: Quantity = 0,
     density: Quantity = None,
+    gates: Mapping[str, Quantity] | None = None,
     energy_step: Quantity = None,
-    executor: Executor | None = None,
+    executor: "runner.Executor | None" = None,
     workers: int | None = None,
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
@@ -56,20 +57,23 @@ def transmission(
     scale : float, optional
         s, by which lengths are divided; it goes to the nearest value that leaves the narrowest lead a whole number
         of rows. By default the finest lattice that the engine can afford, with a warning if that is not s = 1.
-    tolerance : float
-        The error that the tile engine may make in each T_ij. 0 turns its projection off.
+    tolerance : float, optional
+        The error that the tile engine may make in each T_ij: by default 1e-6, or 1e-3 in a device with a potential. 0
+        turns its projection off.
     scaled_energy : float or str, optional
         ε̃_F in meV, in place of the one that the scaling procedure gives.
     roughness : Roughness, optional
         Carves the walls.
     samples : int, optional
-        The number of rough lattices. It adds the dimension ``sample``.
+        The number of lattices, each with other rough edges and puddles. It adds the dimension ``sample``.
     seed : int
         Seeds the rough edges.
     temperature : float or array
         In K. An array adds a dimension.
     density : float or array, optional
         In cm⁻², in place of the device's own. An array adds a dimension.
+    gates : mapping of name to float or array, optional
+        Densities in cm⁻² under the device's gates, in place of their own. An array adds a dimension with that name.
     energy_step : float, optional
         The widest spacing of the thermal energy grid, in meV of the real sample.
     executor, workers, progress, checkpoint
@@ -81,61 +85,87 @@ def transmission(
         ``transmission``, ``channels``, ``resistance`` in Ω, ``status`` and ``energy_scale`` (s'). The attributes hold
         ``scale``, ``atoms`` and, for tiles, ``estimated_error``: the largest change that a richer basis made in T.
     """
-    lattice: dict[str, Any] = {"engine": engine, "scale": scale, "tolerance": tolerance, "scaled_energy": scaled_energy}
-    sweeps = {"temperature": temperature, "density": density, "energy_step": energy_step}
-    asked = request(device, B, **lattice, roughness=roughness, samples=samples, **sweeps)
-    seed = units.count(seed, "seed", 0)
-    runner.check_options(executor, workers, progress)
-    asked.warn()
-    schedule = Schedule.of(asked, seed if roughness else 0)
-    recipe = schedule.job.recipe
-    options: dict[str, Any] = {"engine": engine, "scale": asked.scale, "tolerance": asked.tolerance}
-    options |= {"roughness": roughness and dataclasses.asdict(roughness), "seed": recipe.seed}
-    if workers is None and schedule.solves * max(asked.cost.flops, _LEAST_SOLVE) < _WORTH_WORKERS:
-        workers = 1
+    axes = Axes.of(device, B, density=density, temperature=temperature, energy_step=energy_step, gates=gates)
+    options = QuantumOptions.of(
+        device,
+        engine=engine,
+        scale=scale,
+        tolerance=tolerance,
+        scaled_energy=scaled_energy,
+        roughness=roughness,
+        samples=samples,
+        seed=seed,
+    )
+    resources = runner.Resources.of(executor, workers, progress, checkpoint)
+    run = prepare(device, axes, options)
+    run.problem.warn()
+    return run.solve(resources)
 
-    def run(points: list[Point]) -> list[runner.Outcome]:
-        return runner.run(
-            schedule.job,
-            points,
-            identity={"model": "quantum", "device": recipe.device, **options},
-            label="quantum",
-            executor=executor,
-            workers=workers,
-            progress=progress,
-            checkpoint=checkpoint,
-            worker_bytes=asked.cost.bytes,
-        )
 
-    try:
-        atoms = len(worker_job.atoms(recipe, 0).atoms)  # a lead that cannot be attached is a refusal, not a NaN
-        outcomes, error = schedule.solve(run)
-    finally:
-        worker_job.forget()
-    if error > asked.tolerance:
-        message = f"The tile engine's estimated error, {error:.1e}, is above the tolerance even with its richest basis."
-        warnings.warn(message, TmfWarning, stacklevel=2)
-    for name, value in ("scaled_energy", scaled_energy), ("energy_step", energy_step):
-        options[name] = None if value is None else units.number(value, "meV", name)
-    attrs = {"scale": asked.scale, "atoms": atoms, "estimated_error": error if engine == "tiles" else None}
-    return _dataset(asked, outcomes, {**options, "samples": asked.samples}, attrs)
+@dataclasses.dataclass(frozen=True, eq=False)
+class Run:
+    """A sweep that nothing is left to refuse."""
+
+    problem: Problem
+    schedule: Schedule
+    atoms: int
+
+    def solve(self, resources: runner.Resources) -> xr.Dataset:
+        """Compute every point."""
+        problem, schedule, options = self.problem, self.schedule, self.problem.options
+        recipe, roughness = schedule.job.recipe, options.roughness
+        identity: dict[str, Any] = {"engine": options.engine, "scale": problem.scale, "tolerance": options.tolerance}
+        identity |= {"roughness": roughness and dataclasses.asdict(roughness), "seed": recipe.seed}
+        if resources.workers is None and schedule.solves * max(problem.cost.flops, _LEAST_SOLVE) < _WORTH_WORKERS:
+            resources = dataclasses.replace(resources, workers=1)
+
+        def run(points: list[Point]) -> list[runner.Outcome]:
+            return runner.run(
+                schedule.job,
+                points,
+                resources,
+                identity={"model": "quantum", "device": recipe.device, **identity},
+                label="quantum",
+                worker_bytes=problem.cost.bytes,
+            )
+
+        try:
+            outcomes, error = schedule.solve(run)
+        finally:
+            worker_job.forget()
+        if error > options.tolerance:
+            message = (
+                f"The tile engine's estimated error, {error:.1e}, is above the tolerance even with its richest basis."
+            )
+            warnings.warn(message, TmfWarning, stacklevel=3)
+        stored = {"scaled_energy": options.scaled_energy, "energy_step": problem.axes.energy_step}
+        attrs: dict[str, Any] = {"scale": problem.scale, "atoms": self.atoms}
+        attrs["estimated_error"] = error if options.engine == "tiles" else None
+        return _dataset(problem, outcomes, {**identity, **stored, "samples": options.samples}, attrs)
+
+
+def prepare(device: Device, axes: Axes, options: QuantumOptions) -> Run:
+    """Build the lattice, so that a lead that cannot be attached is a refusal and not a NaN. The thread keeps it."""
+    problem = pose(device, axes, options)
+    schedule = Schedule.of(problem)
+    return Run(problem, schedule, len(worker_job.atoms(schedule.job.recipe, 0).atoms))
 
 
 def _dataset(
-    asked: Request, outcomes: dict[tuple[float, ...], runner.Outcome], options: dict[str, Any], attrs: dict[str, Any]
+    asked: Problem, outcomes: dict[tuple[float, ...], runner.Outcome], options: dict[str, Any], attrs: dict[str, Any]
 ) -> xr.Dataset:
     leads, fields = len(asked.mouths), asked.axes.B
     averages = []
-    for sample in range(asked.samples or 1):
+    for sample in range(asked.options.samples or 1):
         for energies, window in zip(asked.energies, asked.windows, strict=True):
             T = np.full((len(energies), len(fields), leads, leads), math.nan)
             status = np.empty(T.shape[:2], object)
-            solved = [values.tolist() for values in solved_pair(asked.engine, energies, fields)]
+            solved = [values.tolist() for values in solved_pair(asked.options.engine, energies, fields)]
             for row, column in np.ndindex(status.shape):
                 values, status[row, column] = outcomes[sample, solved[0][row], solved[1][column]]
                 if values is not None:
                     T[row, column] = values.reshape(leads, leads)
-            if asked.engine == "tiles":
+            if asked.options.engine == "tiles":
                 reversed_ = np.outer(energies, fields) < 0
                 T[reversed_] = T[reversed_].swapaxes(-1, -2)
             averages.append(thermal.average(window, T, asked.channels(energies), status))
@@ -153,9 +183,9 @@ def _dataset(
         gathered("channels")[0],
         gathered("status"),
         options=options,
-        samples=asked.samples,
+        samples=asked.options.samples,
         variables={
-            "energy_scale": ("density", asked.energy_scales, about),
+            "energy_scale": ("setting", asked.energy_scales, about),
             **thermal.variables(asked.windows, gathered("lost")),
         },
         attrs=attrs,

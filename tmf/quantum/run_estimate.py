@@ -10,9 +10,10 @@ from tmf.base.units import Quantity
 from tmf.device.description import Device
 from tmf.quantum import worker_job
 from tmf.quantum.affordable_scale import INTERPRETER_BYTES
-from tmf.quantum.problem import request
+from tmf.quantum.problem import QuantumOptions, pose
 from tmf.quantum.solve_order import Schedule
 from tmf.sweeps import workers
+from tmf.sweeps.axes import Axes
 
 # What Python and short loops take, counted as the operations of a large matrix product in the same time.
 _EFFICIENCY = 0.7
@@ -49,9 +50,10 @@ def estimate(device: Device, B: Quantity = None, **options: Any) -> Estimate:
     It takes the options of `transmission` from `engine` to `energy_step`, apart from `seed`. For the tile engine it
     makes the largest plan of the sweep, which takes seconds, and counts its operations and bytes.
     """
-    asked = request(device, B, **options)
+    swept = {name: options.pop(name) for name in ("temperature", "density", "gates", "energy_step") if name in options}
+    asked = pose(device, Axes.of(device, B, **swept), QuantumOptions.of(device, **options))
     asked.warn()
-    schedule = Schedule.of(asked, 0)
+    schedule = Schedule.of(asked)
     job, rate = schedule.job, _matrix_rate()
     try:
         atoms = len(worker_job.atoms(job.recipe, 0).atoms)

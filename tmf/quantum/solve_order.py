@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from tmf.device import description
 from tmf.physics import graphene
-from tmf.quantum.problem import Request
+from tmf.quantum.problem import Problem
 from tmf.quantum.tiles import resolution
 from tmf.quantum.worker_job import Group, Job, Recipe
 from tmf.sweeps.runner import Outcome
@@ -33,25 +33,27 @@ class Schedule:
     samples: int
 
     @staticmethod
-    def of(request: Request, seed: int) -> "Schedule":
+    def of(problem: Problem) -> "Schedule":
         """Kwant, as the reference, solves every pair. The tile engine leaves the signs to `solved_pair`."""
-        recipe = Recipe(description.to_json(request.device), request.scale, request.roughness, seed)
-        energies, fields = np.concatenate(request.energies), request.axes.B
-        energies, fields = solved_pair(request.engine, energies, fields)
+        options = problem.options
+        seed = options.seed if options.roughness else 0
+        recipe = Recipe(description.to_json(problem.device), problem.scale, options.roughness, seed)
+        energies, fields = np.concatenate(problem.energies), problem.axes.B
+        energies, fields = solved_pair(options.engine, energies, fields)
         pairs = np.stack(np.meshgrid(np.unique(energies), np.unique(fields), indexing="ij"), axis=-1).reshape(-1, 2)
-        if request.engine == "kwant":
-            return Schedule(Job(recipe), [pairs], [0.0], request.samples or 1)
-        depth = resolution.depth_for(request.tolerance)
-        energies, fields = pairs[:, 0] / graphene.T0, pairs[:, 1] * request.scale**2
+        if options.engine == "kwant":
+            return Schedule(Job(recipe), [pairs], [0.0], options.samples or 1)
+        depth = resolution.depth_for(options.tolerance)
+        energies, fields = pairs[:, 0] / graphene.T0, pairs[:, 1] * problem.scale**2
         widths, depths = energies, np.zeros(len(pairs))
-        if request.tolerance:
-            zigzag = [mouth.span for mouth in request.mouths if mouth.edge == "zigzag"]
-            width = min(zigzag, default=math.sqrt(request.device.body.area)) / (graphene.A * request.scale)
+        if options.tolerance:
+            zigzag = [mouth.span for mouth in problem.mouths if mouth.edge == "zigzag"]
+            width = min(zigzag, default=math.sqrt(problem.device.body.area)) / (graphene.A * problem.scale)
             widths, depths = resolution.bands(energies, fields, depth), depth + resolution.extra_depth(energies, width)
         groups, members, first_depths = [], [], []
         for level in np.unique(depths)[::-1]:
             left = depths == level
-            for top in resolution.group_tops(widths[left]) if request.tolerance else [float(widths.max())]:
+            for top in resolution.group_tops(widths[left]) if options.tolerance else [float(widths.max())]:
                 own = left & (widths <= top * (1 + 1e-9))
                 if own.any():
                     widest = np.argmax(widths * own)
@@ -60,7 +62,7 @@ class Schedule:
                     members.append(pairs[own])
                     first_depths.append(float(level))
                 left &= ~own
-        return Schedule(Job(recipe, tuple(groups), request.tolerance), members, first_depths, request.samples or 1)
+        return Schedule(Job(recipe, tuple(groups), options.tolerance), members, first_depths, options.samples or 1)
 
     @property
     def solves(self) -> int:

@@ -12,8 +12,9 @@ from tmf.device.description import Device, LeadName
 from tmf.quantum import kwant_engine
 from tmf.quantum.lattice import building
 from tmf.quantum.lattice.roughness import Roughness
-from tmf.quantum.problem import request
+from tmf.quantum.problem import QuantumOptions, pose
 from tmf.quantum.worker_job import check_sum_rule
+from tmf.sweeps.axes import Axes
 
 
 def to_kwant(device: Device, *, scale: float | None = None, roughness: Roughness | None = None, seed: int = 0) -> Any:
@@ -23,7 +24,9 @@ def to_kwant(device: Device, *, scale: float | None = None, roughness: Roughness
     1000``. The one parameter, ``B``, is the real sample's field in T, and positions are the real sample's in µm. A
     lead narrower than two rows of atoms is left out. The options are those of `transmission`.
     """
-    asked = request(device, 0, engine="kwant", scale=scale, roughness=roughness)
+    asked = pose(
+        device, Axes.of(device, 0), QuantumOptions.of(device, engine="kwant", scale=scale, roughness=roughness)
+    )
     asked.warn()
     return kwant_engine.builder(
         building.build(device, asked.scale, roughness, units.count(seed, "seed", 0)), asked.scale
@@ -57,7 +60,9 @@ def current_map(
     """
     index, field = maps.lead_index(device, lead), units.number(B, "T", "B")
     grid = maps.Grid.of(device, pixels)
-    asked = request(device, field, engine="kwant", scale=scale, roughness=roughness)
+    asked = pose(
+        device, Axes.of(device, field), QuantumOptions.of(device, engine="kwant", scale=scale, roughness=roughness)
+    )
     energy = float(asked.energies[0][0])
     if not asked.channels(energy)[index]:
         raise TmfError(f"Lead {list(device.leads)[index]!r} has no open channel, so it injects no current.")

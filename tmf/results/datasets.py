@@ -18,13 +18,15 @@ from tmf.physics import buttiker
 from tmf.sweeps.axes import Axes
 
 FORMAT_VERSION = 1
-POINT = ("sample", "density", "temperature", "B")
+POINT = ("sample", "setting", "temperature", "B")
 
 _DESCRIPTIONS = {
     "model": ("1", "model"),
-    "sample": ("1", "rough-edge sample"),
+    "sample": ("1", "sample of the rough edges or the puddles"),
     "density": ("cm^-2", "carrier density"),
     "fermi_energy": ("meV", "Fermi energy"),
+    "specularity": ("1", "specularity"),
+    "mean_free_path": ("um", "mean free path"),
     "temperature": ("K", "temperature"),
     "B": ("T", "magnetic field"),
     "collector": ("1", "collecting lead"),
@@ -52,14 +54,14 @@ def dataset(
     variables: Mapping[str, Any] | None = None,
     attrs: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
-    """One model's result. Arrays come with all their axes, and those that are not dimensions are dropped here.
+    """One model's result. Arrays come with all their axes, and here the settings become the user's dimensions.
 
     Parameters
     ----------
-    transmission : sample × density × temperature × B × collector × injector
+    transmission : sample × setting × temperature × B × collector × injector
         It is set to NaN wherever `status` is not "ok".
-    channels : density × temperature × lead
-    status, resistance_error : sample × density × temperature × B
+    channels : setting × temperature × lead
+    status, resistance_error : sample × setting × temperature × B
         `status` gains the reason where the resistance is NaN. The error is 0 for a model that does not sample.
     options : mapping
         Kept as JSON in the attribute ``options``, under the model's name.
@@ -77,23 +79,23 @@ def dataset(
     R = buttiker.resistance(T, current, voltage)
     state = np.where(state == "ok", buttiker.reasons(T, current, voltage, names), state)
     error = np.where(np.isnan(R), np.nan, 0.0 if resistance_error is None else resistance_error)
+    arrays = {
+        "transmission": ((*POINT, "collector", "injector"), T, describe("transmission")),
+        "channels": (("setting", "temperature", "lead"), np.asarray(channels, float), describe("channels")),
+        "resistance": (POINT, R, describe("resistance")),
+        "resistance_error": (POINT, error, describe("resistance_error")),
+        "status": (POINT, state, describe("status")),
+        **(variables or {}),
+    }
+    coords = {"sample": np.arange(shape[0]), **axes.varied, "temperature": axes.temperature, "B": axes.B}
+    energies = axes.fermi_energy.reshape(len(axes.varied["density"]), -1)[:, 0]
     result = xr.Dataset(
-        {
-            "transmission": ((*POINT, "collector", "injector"), T),
-            "channels": (("density", "temperature", "lead"), np.asarray(channels, float)),
-            "resistance": (POINT, R),
-            "resistance_error": (POINT, error),
-            "status": (POINT, state),
-            **(variables or {}),
-        },
+        {name: _unfolded(xr.Variable(*array), axes) for name, array in arrays.items()},
         coords={
-            "model": model,
-            "sample": np.arange(shape[0]),
-            "density": axes.density.copy(),
-            "fermi_energy": ("density", axes.fermi_energy.copy()),
-            "temperature": axes.temperature.copy(),
-            "B": axes.B.copy(),
-            **dict.fromkeys(("collector", "injector", "lead"), names),
+            "model": ((), model, describe("model")),
+            **{name: (name, values.copy(), describe(name)) for name, values in coords.items()},
+            "fermi_energy": ("density", energies.copy(), describe("fermi_energy")),
+            **{name: (name, names, describe(name)) for name in ("collector", "injector", "lead")},
         },
         attrs={
             "format_version": FORMAT_VERSION,
@@ -103,11 +105,19 @@ def dataset(
             **{key: _attribute(value) for key, value in (attrs or {}).items() if value is not None},
         },
     )
-    for name in _DESCRIPTIONS:
-        result[name].attrs.update(describe(name))
     if samples is None:
         result = result.isel(sample=0, drop=True)
-    return result.isel({name: 0 for name in ("density", "temperature") if name not in axes.dims})
+    return result.isel({name: 0 for name in (*axes.varied, "temperature") if name not in axes.dims})
+
+
+def _unfolded(variable: xr.Variable, axes: Axes) -> xr.Variable:
+    """A variable with the dimensions of the sweep in the place of its settings."""
+    if "setting" not in variable.dims:
+        return variable
+    at = variable.dims.index("setting")
+    shape = (*variable.shape[:at], *map(len, axes.varied.values()), *variable.shape[at + 1 :])
+    dims = (*variable.dims[:at], *axes.varied, *variable.dims[at + 1 :])
+    return xr.Variable(dims, variable.values.reshape(shape), variable.attrs)
 
 
 def resistance(result: xr.Dataset, *, current: Pair | None = None, voltage: Pair | None = None) -> xr.DataArray:
@@ -175,8 +185,9 @@ def device_of(result: xr.Dataset) -> Device:
 
 
 def describe(name: str) -> dict[str, str]:
-    """The attributes of a standard variable or coordinate."""
-    return dict(zip(("units", "long_name"), _DESCRIPTIONS[name], strict=True))
+    """The attributes of a standard variable or coordinate. Any other name is a gate's."""
+    unit, meaning = _DESCRIPTIONS.get(name, ("cm^-2", f"density under gate {name}"))
+    return {"units": unit, "long_name": meaning}
 
 
 def _attribute(value: Any) -> Any:

@@ -7,7 +7,8 @@ import queue
 import sys
 import time
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,6 +20,11 @@ from tmf.base.files import PathLike
 from tmf.sweeps import workers as local
 from tmf.sweeps.axes import check_points
 from tmf.sweeps.checkpoints import Checkpoint, Point
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    Executor = futures.Executor | Client
 
 Job = Callable[[Any], ArrayLike]
 
@@ -36,16 +42,39 @@ class Outcome(NamedTuple):
 Finish = Callable[[Mapping[Point, Outcome]], None]
 
 
+@dataclass(frozen=True)
+class Resources:
+    """Where a sweep runs, whether it shows its progress, and where it keeps its finished points."""
+
+    executor: futures.Executor | None = None  # used in place of local workers, and left running
+    workers: int | None = None  # the most local workers; with 1, or a single point, the job runs in this process
+    progress: bool | None = None  # by default shown in a terminal or a notebook
+    checkpoint: PathLike | None = None
+
+    @staticmethod
+    def of(
+        executor: "Executor | None" = None,
+        workers: int | None = None,
+        progress: bool | None = None,
+        checkpoint: PathLike | None = None,
+    ) -> "Resources":
+        """The resources that a user's options ask for."""
+        if executor is not None and hasattr(executor, "get_executor"):  # a Dask client
+            executor = executor.get_executor(pure=False)
+        if executor is not None and not isinstance(executor, futures.Executor):
+            raise TmfError(f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r:.80}.")
+        if progress is not None and not isinstance(progress, bool | np.bool_):
+            raise TmfError(f"progress must be True, False or None, not {progress!r:.80}.")
+        return Resources(executor, None if workers is None else units.count(workers, "workers"), progress, checkpoint)
+
+
 def run(
     job: Job,
     points: Iterable[Iterable[float]],
+    resources: Resources,
     *,
     identity: Mapping[str, Any],
     label: str,
-    executor: futures.Executor | None = None,
-    workers: int | None = None,
-    progress: bool | None = None,
-    checkpoint: PathLike | None = None,
     worker_bytes: float = 0,
     threads: bool = False,
 ) -> list[Outcome]:
@@ -61,18 +90,12 @@ def run(
         identity for each model and one device, and refuses any other by name. Failed points are not kept.
     label : str
         Names the progress bar.
-    executor : concurrent.futures.Executor or distributed.Client, optional
-        Used in place of local workers, and left running.
-    workers : int, optional
-        The most local workers; by default one for each core. With 1, or a single point, the job runs here.
-    progress : bool, optional
-        By default shown in a terminal or a notebook.
     worker_bytes : float
         The memory that one worker needs.
     threads : bool
         Whether local workers are threads, for a job that releases the GIL. Otherwise they are spawned processes.
     """
-    executor, workers = check_options(executor, workers, progress)
+    executor, workers, checkpoint = resources.executor, resources.workers, resources.checkpoint
     asked = [tuple(float(value) + 0.0 for value in point) for point in points]
     check_points(len(asked))
     kept = None if checkpoint is None else Checkpoint(checkpoint, identity)
@@ -80,7 +103,7 @@ def run(
     distinct = dict.fromkeys(asked)
     missing = [point for point in distinct if point not in done]
 
-    with _bar(label, len(distinct), len(distinct) - len(missing), progress) as bar:
+    with _bar(label, len(distinct), len(distinct) - len(missing), resources.progress) as bar:
 
         def finish(outcomes: Mapping[Point, Outcome]) -> None:
             done.update(outcomes)
@@ -99,17 +122,6 @@ def run(
         else:
             _on_processes(job, missing, finish, size)
     return [done[point] for point in asked]
-
-
-def check_options(executor: Any, workers: Any, progress: Any) -> tuple[futures.Executor | None, int | None]:
-    """The executor and the number of workers that a user's options ask for."""
-    if hasattr(executor, "get_executor"):  # a Dask client
-        executor = executor.get_executor(pure=False)
-    if executor is not None and not isinstance(executor, futures.Executor):
-        raise TmfError(f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r:.80}.")
-    if progress is not None and not isinstance(progress, bool | np.bool_):
-        raise TmfError(f"progress must be True, False or None, not {progress!r:.80}.")
-    return executor, None if workers is None else units.count(workers, "workers")
 
 
 def reason(error: BaseException) -> str:

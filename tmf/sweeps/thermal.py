@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tmf.base import units
 from tmf.base.errors import TmfError
 from tmf.physics import graphene
 from tmf.sweeps.axes import Axes, check_points
@@ -23,19 +22,20 @@ _CORE, _GROWTH = 3.0, 1 / 7
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """The energies that serve one density at every temperature of a sweep.
+    """The energies that serve one setting at every temperature of a sweep.
 
-    At density 0 the row of weights for 0 K is all zeros, and if no temperature is higher there are no energies.
+    At density 0 with no potential, the row of weights for 0 K is all zeros, and if no temperature is higher there are
+    no energies.
     """
 
-    energies: NDArray[np.float64]  # meV in the real sample, rising, never 0
+    energies: NDArray[np.float64]  # meV in the real sample, rising; never 0 in a device with no potential
     weights: NDArray[np.float64]  # temperature × energy; each row sums to 1
     cut: NDArray[np.float64]  # for each temperature, the weight of −∂f/∂E outside the window
 
 
 @dataclass(frozen=True, eq=False)
 class Average:
-    """One density's result at each temperature."""
+    """One setting's result at each temperature."""
 
     transmission: NDArray[np.float64]  # temperature × B × collector × injector
     channels: NDArray[np.float64]  # temperature × lead
@@ -54,19 +54,14 @@ def thermal_kernel(offset: Any, kT: float) -> Any:
     return decay / (1 + decay) ** 2 / kT
 
 
-def windows(axes: Axes, *, step: units.Quantity = None, ceiling: ArrayLike = graphene.T0) -> list[Window]:
-    """One window for each density.
-
-    `step` is the widest spacing allowed, in meV. `ceiling` bounds |E| in meV, for all densities or for each.
-    """
-    widest = math.inf if step is None else units.positive(step, "meV", "energy_step")
-    # Below a nanokelvin the nodes could not be told apart from ε_F.
-    kT = graphene.BOLTZMANN * np.where(axes.temperature < 1e-9, 0, axes.temperature)
-    check_points(2 * REACH * kT.max() / widest * len(axes.density) * len(axes.B))
+def windows(axes: Axes, *, ceiling: ArrayLike = graphene.T0) -> list[Window]:
+    """One window for each setting. `ceiling` bounds |E| in meV, for all settings or for each."""
+    widest = axes.energy_step or math.inf
+    check_points(2 * REACH * graphene.BOLTZMANN * axes.temperature.max() / widest * len(axes.density) * len(axes.B))
     ceilings = np.broadcast_to(np.asarray(ceiling, float), axes.density.shape)
     result, solves = [], 0
     for energy, limit in zip(axes.fermi_energy, ceilings, strict=True):
-        result.append(_window(energy, kT, widest, limit))
+        result.append(window(energy, axes.temperature, widest, limit, uniform=not axes.has_potential))
         solves += len(result[-1].energies) * len(axes.B)
         check_points(solves)
     return result
@@ -103,28 +98,39 @@ def average(window: Window, transmission: ArrayLike, channels: ArrayLike, status
 def variables(windows: Sequence[Window], lost: ArrayLike | None = None) -> dict[str, Any]:
     """What a thermal sweep reports, as `variables` for `results.dataset`; nothing if every temperature is 0.
 
-    `lost` holds each `Average.lost`, over sample × density × temperature × B.
+    `lost` holds each `Average.lost`, over sample × setting × temperature × B.
     """
     if all(len(window.energies) <= 1 and not window.cut.any() for window in windows):
         return {}
     cut = np.array([window.cut for window in windows])
     about = {"units": "1", "long_name": "thermal weight outside the energy window"}
-    result: dict[str, Any] = {"thermal_cut": (("density", "temperature"), cut, about)}
+    result: dict[str, Any] = {"thermal_cut": (("setting", "temperature"), cut, about)}
     if lost is not None:
         about = {"units": "1", "long_name": "thermal weight of the energies that failed"}
-        result["thermal_lost"] = (("sample", "density", "temperature", "B"), np.asarray(lost), about)
+        result["thermal_lost"] = (("sample", "setting", "temperature", "B"), np.asarray(lost), about)
     return result
 
 
-def _window(fermi_energy: float, kT: NDArray[np.float64], widest: float, ceiling: float) -> Window:
+def window(
+    fermi_energy: float,
+    temperatures: NDArray[np.float64],
+    widest: float = math.inf,
+    ceiling: float = graphene.T0,
+    *,
+    uniform: bool = True,
+) -> Window:
+    """The window round one Fermi energy, with nodes at most `widest` apart and below `ceiling`, all in meV."""
+    # Below a nanokelvin the nodes could not be told apart from ε_F.
+    kT = graphene.BOLTZMANN * np.where(temperatures < 1e-9, 0, temperatures)
     if abs(fermi_energy) >= ceiling:
         raise TmfError(f"The Fermi energy, {fermi_energy:g} meV, is past the {ceiling:g} meV that the lattice holds.")
+    has_carriers = fermi_energy != 0 or not uniform
     if not kT.any():
-        energies = np.array([fermi_energy] if fermi_energy else [], float)
+        energies = np.array([fermi_energy] if has_carriers else [], float)
         return Window(energies, np.ones((len(kT), len(energies))), np.zeros(len(kT)))
 
     # Nor may the nodes be so far apart that hardly any fit under the ceiling.
-    offsets, spacings = _nodes(kT[kT > 0].min(), kT.max(), min(widest, ceiling / 4), centred=fermi_energy != 0)
+    offsets, spacings = _nodes(kT[kT > 0].min(), kT.max(), min(widest, ceiling / 4), centred=has_carriers)
     kept = abs(fermi_energy + offsets) < ceiling
     offsets, spacings = offsets[kept], spacings[kept]
     low = max(offsets[0] - spacings[0] / 2, -ceiling - fermi_energy)

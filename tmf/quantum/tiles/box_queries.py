@@ -5,9 +5,10 @@ A box (c0, c1, m0, m1) owns the elements in columns c0 â‰¤ c < c1 of chains m0 â
 
 import math
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from tmf.base.compiling import compiled
 
 Keys = NDArray[np.int64]
 Box = tuple[int, int, int, int]
@@ -16,12 +17,12 @@ CHAIN = 1 << 32  # as in honeycomb; a cached kernel would miss a change made in 
 LEVELS_PER_OCTAVE = 4  # clearances are rounded down to these steps, so that like borders share one basis
 
 
-@numba.njit(cache=True)
+@compiled()
 def _holds(runs: Keys, key: int) -> bool:
     return bool(np.searchsorted(runs, key, side="right") & 1)
 
 
-@numba.njit(cache=True)
+@compiled()
 def _clipped(runs: Keys, box: Box, origin: int, found: list[int]) -> None:
     """Append the starts and stops of the runs within a box, measured from `origin`."""
     c0, c1, m0, m1 = box
@@ -38,7 +39,7 @@ def _clipped(runs: Keys, box: Box, origin: int, found: list[int]) -> None:
             index += 2
 
 
-@numba.njit(cache=True)
+@compiled()
 def content(elements: Keys, sites: Keys, box: Box) -> tuple[Box, Keys]:
     """The box shrunk to its elements, and a description of its atoms that is the same wherever they lie."""
     found = [0 for _ in range(0)]
@@ -58,7 +59,7 @@ def content(elements: Keys, sites: Keys, box: Box) -> tuple[Box, Keys]:
     return (c0, c1, m0, m1), np.array(found)
 
 
-@numba.njit(cache=True)
+@compiled()
 def touched(elements: Keys, box: Box, keys: Keys) -> NDArray[np.bool_]:
     """Whether each site is next to an element of the box."""
     result = np.zeros(len(keys), np.bool_)
@@ -71,7 +72,7 @@ def touched(elements: Keys, box: Box, keys: Keys) -> NDArray[np.bool_]:
     return result
 
 
-@numba.njit(cache=True)
+@compiled()
 def shared(elements: Keys, sites: Keys, first: Box, second: Box, keys: Keys, taken: Keys) -> Keys:
     """Those of `keys` that are sites of both boxes, and not among the sorted `taken`."""
     keep = touched(elements, first, keys) & touched(elements, second, keys)
@@ -81,7 +82,7 @@ def shared(elements: Keys, sites: Keys, first: Box, second: Box, keys: Keys, tak
     return keys[keep]
 
 
-@numba.njit(cache=True)
+@compiled()
 def bonds(elements: Keys, sites: Keys, box: Box) -> tuple[Keys, NDArray[np.bool_]]:
     """The three places next to each element of a small box, and which of them are sites."""
     found = [0 for _ in range(0)]
@@ -94,7 +95,7 @@ def bonds(elements: Keys, sites: Keys, box: Box) -> tuple[Keys, NDArray[np.bool_
     return places, present
 
 
-@numba.njit(cache=True)
+@compiled()
 def _clearance(walls: Keys, rows: Keys, key: int, cap: float) -> float:
     """The distance in lattice constants to the nearest wall atom, or `cap`. `rows` indexes `walls` by chain."""
     chain = (key + CHAIN // 2) >> 32
@@ -113,7 +114,7 @@ def _clearance(walls: Keys, rows: Keys, key: int, cap: float) -> float:
     return math.sqrt(best)
 
 
-@numba.njit(cache=True)
+@compiled()
 def profile(walls: Keys, rows: Keys, start: int, step: int, count: int, pitch: float, top: int) -> Keys:
     """Rows of (site number, level) along a line: no wall is nearer to that site than 2^(level / LEVELS_PER_OCTAVE).
 

@@ -7,12 +7,13 @@ change of basis and a Schur update then take real products alone, with at most h
 import math
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import binding
 from numba import types
 from numba.extending import get_cython_function_address
 from numpy.typing import NDArray
+
+from tmf.base.compiling import compiled
 
 Numbers = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -35,12 +36,12 @@ _ONE, _MINUS_ONE = np.array([1.0, -1.0]).view(np.int64).tolist()  # as bits
 _TRANSPOSE, _ADD = 1, 2  # Aᵀ in place of A; += in place of =
 
 
-@numba.njit(cache=True, inline="always")
+@compiled(inline="always")
 def _at(array: NDArray[Any], offset: int) -> int:
     return int(np.intp(array.ctypes.data) + 8 * offset)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _product(
     cells: Indices, shape: tuple[int, int, int], a: tuple[int, int], b: tuple[int, int], c: tuple[int, int], mode: int
 ) -> None:
@@ -57,7 +58,7 @@ def _product(
     _dgemm(p, p + 8, p + 16, p + 24, p + 32, p + 64, b[0], p + 40, a[0], p + 48, p + 72, c[0], p + 56)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _add_elements(front: Numbers, rows: Indices, flux: Numbers, unit: float) -> None:
     for element in range(0, len(rows), 3):
         for i in range(element, element + 3):
@@ -67,7 +68,7 @@ def _add_elements(front: Numbers, rows: Indices, flux: Numbers, unit: float) -> 
                     front[rows[i], rows[j]] += math.cos(angle) + math.sin(angle)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _runs(order: Indices, into: Indices, flux: Numbers) -> tuple[Indices, Indices]:
     """The first entry and the length of each long run of neighbours with one phase, and the entries outside them."""
     runs, loose = np.empty((len(order), 2), np.int64), np.empty(len(order), np.int64)
@@ -86,7 +87,7 @@ def _runs(order: Indices, into: Indices, flux: Numbers) -> tuple[Indices, Indice
     return runs[:run_count].view(np.uint64), loose[:loose_count].view(np.uint64)
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract"})
+@compiled(nogil=True, fastmath={"contract"})
 def _gather(source: Numbers, order: Indices, flux: Numbers, unit: float, result: Numbers, into: Indices) -> None:
     """Add the packed matrix conj(u) S u of the reordered source, with u the phases of `flux`."""
     cos, sin, at, to = np.cos(unit * flux), np.sin(unit * flux), order.view(np.uint64), into.view(np.uint64)
@@ -109,7 +110,7 @@ def _gather(source: Numbers, order: Indices, flux: Numbers, unit: float, result:
                 result[new, target + step] += real * source[old, first + step] + imaginary * source[first + step, old]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _scatter(front: Numbers, into: Indices, first: int, rows: Numbers, count: int) -> None:
     at = into.view(np.uint64)
     for i in range(count):
@@ -118,13 +119,13 @@ def _scatter(front: Numbers, into: Indices, first: int, rows: Numbers, count: in
             target[at[j]] += row[j]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _copy(target: Numbers, source: Numbers) -> None:
     for index in range(len(target)):  # a slice assignment would check for overlap, and not vectorise
         target[index] = source[index]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _add_link(
     front: Numbers,
     source: Numbers,
@@ -158,7 +159,7 @@ def _add_link(
         old, new = old + rows, new + columns
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _fold(front: Numbers, fold: Indices, numbers: Numbers, cells: Indices) -> None:
     """Reflect a piece's columns and then its rows, in place. That leaves its spare ones unused."""
     row, spare, size, count, V_at, W_at = fold
@@ -171,7 +172,7 @@ def _fold(front: Numbers, fold: Indices, numbers: Numbers, cells: Indices) -> No
     _product(cells, (size, spare, count), W, extra, own, _TRANSPOSE | _ADD)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _factor(front: Numbers, inner: int, square: float, pivot: Numbers, cells: Indices) -> tuple[Indices, Numbers]:
     """Factor the inner block less E² as L D Lᴴ, for its unknowns in a new order. The order is empty if it is singular.
 
@@ -209,7 +210,7 @@ def _factor(front: Numbers, inner: int, square: float, pivot: Numbers, cells: In
     return order, D
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract"})
+@compiled(nogil=True, fastmath={"contract"})
 def _diagonalise(D: Numbers, X: Numbers) -> None:
     """Turn each block of two in D to its eigenvectors, along with the rows of U − iV that it acts on."""
     for k in range(len(D)):
@@ -227,7 +228,7 @@ def _diagonalise(D: Numbers, X: Numbers) -> None:
             V0[j], V1[j] = cos * (V0[j] - tan * V), cos * (tan * V0[j] + V)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _update(front: Numbers, pivots: Numbers, X: Numbers, Y: Numbers, result: Numbers, cells: Indices) -> None:
     """The kept block of the front less Zᴴ D⁻¹ Z, where X holds the rows of U − iV = (1 − i) Z and D is diagonal.
 
@@ -261,7 +262,7 @@ def _update(front: Numbers, pivots: Numbers, X: Numbers, Y: Numbers, result: Num
     _product(cells, (kept, kept, inner), left, right, (_at(result, 0), kept), _TRANSPOSE | _ADD)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _eliminate(
     front: Numbers, inner: int, square: float, result: Numbers, work: Numbers, pivot: Numbers, cells: Indices
 ) -> bool:
@@ -290,7 +291,7 @@ def _eliminate(
     return True
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def run(
     steps: Indices,
     links: Indices,

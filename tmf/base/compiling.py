@@ -1,0 +1,34 @@
+"""Compiling kernels with numba, and keeping them on disk wherever that is possible."""
+
+import functools
+import warnings
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+from tmf.base.errors import TmfWarning
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(**options: Any) -> Callable[[Function], Function]:
+    """`numba.njit` with these options, and with a cache if numba finds a folder that it can write to."""
+
+    def decorate(function: Function) -> Function:
+        try:
+            return cast(Function, numba.njit(cache=True, **options)(function))
+        except RuntimeError:  # numba has no narrower type for "no locator available"
+            _warn_of_no_cache()
+            return cast(Function, numba.njit(**options)(function))
+
+    return decorate
+
+
+@functools.cache
+def _warn_of_no_cache() -> None:
+    message = (
+        "Neither tmf's folder nor the home folder can be written to, so every run compiles the kernels again. "
+        "Set the environment variable NUMBA_CACHE_DIR to a writable folder to keep them."
+    )
+    warnings.warn(message, TmfWarning, stacklevel=1)
