@@ -8,11 +8,7 @@ import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-import numpy as np
-
-from tmf.base import units
-from tmf.base.errors import TmfError
-from tmf.sweeps.axes import check_points
+from tmf.cli import fit_flags, flag_types
 
 Options = dict[str, Any]
 
@@ -66,7 +62,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
 
     _compare(command("compare", "run both models on a device, and list the peaks and dips of R(B)"))
     _info(command("info", "show what a run would take, or list the cells and layers of a mask"))
-    _fit(command("fit", "fit the classical model to a measured trace"))
+    fit_flags.add(command("fit", "fit the classical model to a measured trace"))
     return parser, commands.choices
 
 
@@ -83,11 +79,16 @@ def _compare(parser: _Parser) -> None:
     _sweep_flags(parser)
     _quantum_flags(parser)
     add = parser.add_argument_group("classical model").add_argument
-    add("--rays", type=_number, metavar="N", help="for each lead and field (200000)")
+    add("--rays", type=flag_types.number, metavar="N", help="for each lead and field (200000)")
     add("--emission", choices=("cosine", "isotropic"), help="the law of the launch angles (cosine)")
-    add("--grid", type=_pair, metavar="POINTS,ANGLES", help="launch from a grid in place of --rays, such as 500,100")
+    add(
+        "--grid",
+        type=flag_types.pair,
+        metavar="POINTS,ANGLES",
+        help="launch from a grid in place of --rays, such as 500,100",
+    )
     add("--channels", choices=("lattice", "continuous"), help="whole channels, or 2 k_F w/π (lattice)")
-    _running_flags(parser)
+    flag_types.running_flags(parser)
 
 
 def _info(parser: _Parser) -> None:
@@ -100,93 +101,41 @@ def _info(parser: _Parser) -> None:
     add("--contacts", action="append", metavar="LAYER", help="where the metal is; may be repeated")
     add("--etch", action="append", metavar="LAYER", help="where the graphene is removed; may be repeated")
     add("--cell", help="the cell or block to read (the top one)")
-    add("--window", type=_list, metavar="X0,Y0,X1,Y1", help="the part of the mask to keep, in µm")
-    add("--at", type=_pair, metavar="X,Y", help="a point on the device that --plot closes in on, in µm")
+    add("--window", type=flag_types.items, metavar="X0,Y0,X1,Y1", help="the part of the mask to keep, in µm")
+    add("--at", type=flag_types.pair, metavar="X,Y", help="a point on the device that --plot closes in on, in µm")
     add("--unit", help="the unit of the drawing (the one that it states)")
-
-
-def _fit(parser: _Parser) -> None:
-    parser.add_argument("device", help="a TOML device file, whose values are the start")
-    parser.add_argument("trace", help="the measured R(B)")
-    parser.add_argument("--parameters", type=_list, metavar="A,B", help="what to fit (density,specularity)")
-    parser.add_argument("--temperature", metavar="K", help="of the measurement (0)")
-    parser.add_argument("--plot", metavar="FILE", help="draw the data under the fitted curve")
-    parser.add_argument("--quantum", action="store_true", help="add the fitted device's quantum curve to it")
-    parser.add_argument("-o", "--output", metavar="FILE", help="save the data, the fit and the residuals as .csv")
-    parser.add_argument("--rays", type=_number, metavar="N", help="for each lead and curvature (100000)")
-    add = parser.add_argument_group("trace", "A column is its name, or its index from 0.").add_argument
-    add("--field", type=_whole_or_text, metavar="COLUMN", help="needed if several columns are fields")
-    add("--resistance", type=_whole_or_text, metavar="COLUMN", help="needed if several columns are resistances")
-    add("--voltage", type=_whole_or_text, metavar="COLUMN", help="lock-in volts, in place of --resistance")
-    add("--current", help="what divides the volts: 100nA, or the name of a column")
-    for quantity in "field", "resistance", "voltage":
-        add(f"--{quantity}-unit", metavar="UNIT", help="overrides the file's")
-    add("--sweep", type=_whole_or_text, help="keep only up, down, or the sweep with this number from 0")
-    for doubt in "encoding", "separator", "decimal":
-        add(f"--{doubt}", help="only if the file leaves it in doubt")
-    _running_flags(parser)
 
 
 def _sweep_flags(parser: _Parser) -> None:
     add = parser.add_argument_group("sweep", _SWEEPS).add_argument
-    fields = functools.partial(_sweep, "T")
+    fields = functools.partial(flag_types.sweep, "T")
     add("-B", "--fields", dest="B", type=fields, metavar="SWEEP", help="in T (chosen from the geometry)")
-    add("--temperature", type=functools.partial(_sweep, "K"), metavar="SWEEP", help="in K (0)")
-    add("--density", type=functools.partial(_sweep, "cm^-2"), metavar="SWEEP", help="in cm⁻² (the device's)")
+    add("--temperature", type=functools.partial(flag_types.sweep, "K"), metavar="SWEEP", help="in K (0)")
+    add("--density", type=functools.partial(flag_types.sweep, "cm^-2"), metavar="SWEEP", help="in cm⁻² (the device's)")
     add("--energy-step", metavar="MEV", help="the widest spacing of the thermal energy grid")
 
 
 def _quantum_flags(parser: _Parser) -> None:
     add = parser.add_argument_group("quantum model").add_argument
     add("--engine", choices=("tiles", "kwant"), help="the solver (tiles)")
-    add("--scale", type=_number, metavar="S", help="the scaling factor s (the smallest that the engine affords)")
-    add("--tolerance", type=_number, help="the error allowed in each T_ij (1e-6)")
+    add(
+        "--scale",
+        type=flag_types.number,
+        metavar="S",
+        help="the scaling factor s (the smallest that the engine affords)",
+    )
+    add("--tolerance", type=flag_types.number, help="the error allowed in each T_ij (1e-6)")
     add("--scaled-energy", metavar="MEV", help="overrides the Fermi energy of the scaled lattice")
-    add("--roughness", type=_whole_or_text, metavar="DEPTH", help="rough edges: lattice rows, or a length such as 2nm")
-    add("--runs", type=_pair, metavar="MIN,MAX", help="the steps of a rough edge, in sites or as lengths (2,6)")
-    add("--samples", type=_number, metavar="N", help="the number of rough samples")
-
-
-def _running_flags(parser: _Parser) -> None:
-    add = parser.add_argument_group("running").add_argument
-    add("--seed", type=_number, help="of everything random (0)")
-    add("--workers", type=_number, metavar="N", help="the most local workers (one for each core)")
-    add("--scheduler", metavar="ADDRESS", help="compute on the Dask cluster whose scheduler is there")
-    add("--checkpoint", metavar="FILE", help="keep finished points there, and resume from them")
-    add("--progress", action=argparse.BooleanOptionalAction, help="show the time left (in a terminal)")
-
-
-def _sweep(unit: str, text: str) -> Any:
-    try:
-        if ":" not in text:
-            return units.array(_list(text) if "," in text else text, unit, "a value")
-        if text.count(":") != 2:
-            raise TmfError(f"A range is FIRST:LAST:COUNT, such as -0.1:0.4:101, not {text!r}.")
-        first, last, count = text.split(":")
-        check_points(size := units.count(_number(count), "COUNT in FIRST:LAST:COUNT", 2))
-        ends = units.array([first, last], unit, "a value")
-    except TmfError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
-    # Rounded, so that opposite fields are exact opposites, and a longer range meets a checkpoint's points again.
-    return np.round(np.linspace(ends[0], ends[1], size), 12 - int(np.log10(max(abs(ends).max(), 1e-20))))
-
-
-def _number(text: str) -> float:
-    try:
-        return int(text) if text.strip().lstrip("-").isdecimal() else float(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
-
-
-def _whole_or_text(text: str) -> int | str:
-    return int(text) if text.isdecimal() else text
-
-
-def _list(text: str) -> list[str]:
-    return [item.strip() for item in text.split(",") if item.strip()]
-
-
-def _pair(text: str) -> tuple[int | str, ...]:
-    if len(items := _list(text)) != 2:
-        raise argparse.ArgumentTypeError(f"{text!r} is not two values with a comma between them")
-    return tuple(map(_whole_or_text, items))
+    add(
+        "--roughness",
+        type=flag_types.whole_or_text,
+        metavar="DEPTH",
+        help="rough edges: lattice rows, or a length such as 2nm",
+    )
+    add(
+        "--runs",
+        type=flag_types.pair,
+        metavar="MIN,MAX",
+        help="the steps of a rough edge, in sites or as lengths (2,6)",
+    )
+    add("--samples", type=flag_types.number, metavar="N", help="the number of rough samples")
