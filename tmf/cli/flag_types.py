@@ -50,6 +50,6 @@ def items(text: str) -> list[str]:
 
 
 def pair(text: str) -> tuple[int | str, ...]:
-    if len(items := items(text)) != 2:
+    if len(both := items(text)) != 2:
         raise argparse.ArgumentTypeError(f"{text!r} is not two values with a comma between them")
-    return tuple(map(whole_or_text, items))
+    return tuple(map(whole_or_text, both))
