@@ -76,7 +76,7 @@ def assert_contained(device, lead, rays, curvature):
 def test_a_launch_along_the_normal_makes_an_exact_half_turn():
     exits, counts, flights = run(BAR, 1, block(0.5, 0), 2.0)
     assert (exits.item(), counts.item()) == (2, 1)
-    np.testing.assert_allclose(flights[0], [1.5, 2, 0, -1, np.pi / 2], atol=1e-12)
+    np.testing.assert_allclose(flights[0], [1.5, 2, 0, -1, np.pi / 2, 2], atol=1e-12)
 
 
 def test_skipping_orbits_advance_by_the_chord():

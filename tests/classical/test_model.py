@@ -9,7 +9,7 @@ from shapely import Point, affinity, box
 
 import tmf
 from tmf.base import limits
-from tmf.classical import billiard, curvature_table, sinkhorn
+from tmf.classical import billiard, curvature_table, sinkhorn, tracer
 from tmf.classical.emission import Emission
 from tmf.physics import buttiker, graphene
 from tmf.sweeps import thermal
@@ -139,7 +139,7 @@ def test_a_cyclotron_radius_of_one_nanometre_carries_k_f_r_c_along_the_edge():
 
 
 def test_capped_rays_are_counted_and_too_many_fail_the_point(monkeypatch):
-    monkeypatch.setattr(billiard.Billiard, "of", lambda device: billiard.Billiard(device, 1, np.inf, cap=30))
+    monkeypatch.setattr(tracer, "CAP", 30)
     with pytest.warns(tmf.TmfWarning, match="rays were capped"):
         result = solve(wire(2), field(wire(2), [0, 100]))
     # At B = 0 a ray at φ from the axis meets the walls 2 tan φ times, and more than 29.5 cap it.
@@ -237,3 +237,23 @@ def test_bad_options_are_refused(options, message):
 def test_a_mean_free_path_in_metres_is_refused():
     with pytest.raises(tmf.TooLargeError, match="metres"):
         solve(BAR.replace(mean_free_path=2e-6), 0)
+
+
+def test_swept_disorder_gives_what_each_device_gives_alone(tmp_path):
+    options = {"rays": 2000, "checkpoint": tmp_path / "points"}
+    swept = solve(BAR, [0, 0.14], specularity=[1, 0.5], mean_free_path=[np.inf, 2], **options)
+    for walls, path in (1, np.inf), (0.5, np.inf), (0.5, 2):
+        alone = solve(BAR.replace(specularity=walls, mean_free_path=path), [0, 0.14], rays=2000)
+        np.testing.assert_array_equal(
+            swept.transmission.sel(specularity=walls, mean_free_path=path), alone.transmission
+        )
+    xr.testing.assert_equal(swept, solve(BAR, [0, 0.14], specularity=[1, 0.5], mean_free_path=[np.inf, 2], **options))
+
+
+def test_a_mobility_makes_the_mean_free_path_follow_the_density():
+    swept = solve(BAR.replace(mobility=2e5), [0.1], density=[0, 1e11, 4e11], rays=2000)
+    for density in 1e11, 4e11:
+        path = 20 * np.sqrt(np.pi * density * 1e-8) / graphene.E_OVER_HBAR
+        alone = solve(BAR.replace(density=density, mean_free_path=path), [0.1], rays=2000)
+        np.testing.assert_allclose(swept.transmission.sel(density=density), alone.transmission)
+    assert "no carriers" in swept.status[0].item()

@@ -1,19 +1,26 @@
-"""M_ij: how many of the rays from lead j end in lead i, at one curvature."""
+"""The tracer for circular orbits, whose exits depend on B, the density and the energy only through the curvature."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from tmf.base.errors import TmfError, TooLargeError
-from tmf.classical import boundary
-from tmf.classical.emission import REPLICATES, Block, Emission
+from tmf.classical import boundary, tracer
+from tmf.classical.emission import Block, Emission
 from tmf.device import mouths
 from tmf.device.description import Device
+from tmf.materials import Graphene
+from tmf.physics import graphene
 
-CAP = 1_000_000  # flights of one ray
-MOST_CAPPED = 0.01  # of the rays that do not return to their own lead; with more, the point fails
+
+def curvature(device: Device, B: ArrayLike, energy: ArrayLike) -> NDArray[np.float64]:
+    """±1/r_c in 1/µm of a circular Fermi contour, positive where the carriers turn anticlockwise."""
+    material = device.material
+    if isinstance(material, Graphene):
+        return graphene.curvature(B, np.asarray(energy) / material.stiffness)
+    density = material.density(energy)
+    return graphene.E_OVER_HBAR * np.sign(density) * B / np.sqrt(2e-8 * math.pi * abs(density) / material.valleys)
 
 
 @dataclass(frozen=True)
@@ -29,19 +36,8 @@ class Billiard:
     def of(cls, device: Device, specularity: float | None = None, mean_free_path: float | None = None) -> "Billiard":
         """The device's billiard, by default with its own disorder. One that no ray would get out of is refused."""
         path = device.mean_free_path if mean_free_path is None else mean_free_path
-        opening = sum(mouth.length for mouth in mouths.mouths(device))
-        # Cauchy's formula: the mean path is πA / opening at any field.
-        wall_hits, collisions = device.body.length / opening, math.pi * device.body.area / opening / path
-        if wall_hits + collisions > CAP / 10:
-            advice = f"Its mouths are only {opening:g} µm wide in all."
-            if collisions > wall_hits:
-                least = 10 * collisions * path / CAP
-                advice = f"mean_free_path is {path:g} µm (is it in metres?), and about {least:.1g} µm is the least."
-            raise TooLargeError(
-                f"A ray would need {wall_hits + collisions:.2g} flights on average to leave this device, and the limit "
-                f"is {CAP // 10:,}. {advice}"
-            )
-        return cls(device, device.specularity if specularity is None else specularity, path, CAP)
+        tracer.check_escape(device, path)
+        return cls(device, device.specularity if specularity is None else specularity, path, tracer.CAP)
 
     def trace(
         self, lead: int, block: Block, curvature: float, *, patience: int | None = None
@@ -54,37 +50,19 @@ class Billiard:
         return self._run(lead, block, curvature, patience, np.empty(0, np.int64), np.empty((0, 6)))
 
     def flights(self, lead: int, block: Block, curvature: float, counts: NDArray[np.int32]) -> NDArray[np.float64]:
-        """Every flight, ray after ray, given their `counts` from `trace`.
-
-        A row is the start x, y in the device's coordinates, the direction x, y there, and the length of the arc.
-        """
+        """Every flight as a row of `tracer.X` to `tracer.CURVATURE`, ray after ray, given their `counts`."""
         ends = np.cumsum(counts, dtype=np.int64)
         record = np.empty((ends[-1], 6))
         self._run(lead, block, curvature, len(counts), ends - counts, record)
         record[:, :2] += boundary.boundary(self.device).origin
-        half, nearness = abs(curvature) / 2, record[:, 4]
+        half, (nearness, in_bulk) = abs(curvature) / 2, record[:, 4:].T
         to_wall = np.arctan2(half, nearness) / half if half > 1e-100 else 1 / nearness
-        return np.column_stack([record[:, :4], np.where(record[:, 5] > 0, record[:, 5], to_wall)])
+        record[:, tracer.LENGTH], record[:, tracer.CURVATURE] = np.where(in_bulk > 0, in_bulk, to_wall), curvature
+        return record
 
     def counts(self, emission: Emission, curvature: float) -> NDArray[np.int64]:
         """M by replicate, collector and injector. One more collector, the last, holds the capped rays."""
-        from tmf.classical import kernel
-
-        names = list(self.device.leads)
-        counts = np.zeros((REPLICATES, len(names) + 1, len(names)), np.int64)
-        allowed = int(MOST_CAPPED * emission.rays)
-        for block in emission.blocks():
-            for lead in range(len(names)):
-                exits, _ = self.trace(lead, block, curvature, patience=allowed)
-                kernel.tally(exits, counts[block.replicate, :, lead])
-            if counts[:, -1].sum(0).max() > allowed:
-                break
-        if (shares := capped_share(counts.sum(0))).max() > MOST_CAPPED:
-            raise TmfError(
-                f"over {MOST_CAPPED:.0%} of the rays that leave lead {names[shares.argmax()]!r} were capped, "
-                f"still inside after {self.cap:,} flights"
-            )
-        return counts
+        return tracer.counts(CircleTracer(self, curvature, math.nan), emission, self.cap)
 
     def _run(
         self, lead: int, block: Block, curvature: float, patience: int, starts: NDArray, record: NDArray
@@ -96,10 +74,28 @@ class Billiard:
         return kernel.trace(*outline, block.launches, block.key, *physics, self.cap, patience, starts, record)
 
 
-def capped_share(counts: NDArray) -> NDArray[np.float64]:
-    """For each injector, the share of the rays that were capped, among those that did not come back to it.
+@dataclass(frozen=True)
+class CircleTracer:
+    """A billiard at one curvature, as a `tracer.Tracer`."""
 
-    Long paths are the likeliest to reach another lead, so their share of all rays would understate the harm.
-    """
-    away = counts.sum(-2) - np.diagonal(counts, axis1=-2, axis2=-1)
-    return counts[..., -1, :] / np.where(away > 0, away, 1)
+    billiard: Billiard
+    curvature: float  # 1/µm
+    energy: float  # meV, which only the channels depend on
+
+    @staticmethod
+    def of(device: Device, conditions: tracer.Conditions) -> "CircleTracer":
+        billiard = Billiard.of(device, conditions.specularity, conditions.mean_free_path)
+        return CircleTracer(billiard, float(curvature(device, conditions.B, conditions.energy)), conditions.energy)
+
+    @property
+    def device(self) -> Device:
+        return self.billiard.device
+
+    def channels(self, continuous: bool) -> NDArray[np.float64]:
+        return mouths.channels(self.device, self.energy, continuous=continuous)
+
+    def trace(self, lead: int, block: Block, patience: int) -> tuple[NDArray[np.int8], NDArray[np.int32]]:
+        return self.billiard.trace(lead, block, self.curvature, patience=patience)
+
+    def arcs(self, lead: int, block: Block, counts: NDArray[np.int32]) -> NDArray[np.float64]:
+        return self.billiard.flights(lead, block, self.curvature, counts)

@@ -12,16 +12,17 @@ Floats = NDArray[np.float64]
 
 
 @compiled(nogil=True, error_model="numpy")
-def deposit(flights: Floats, weights: Floats, curvature: float, moments: NDArray[np.complex128]) -> None:
+def deposit(flights: Floats, weights: Floats, moments: NDArray[np.complex128]) -> None:
     """Add each flight's weight times its displacement, as x + iy, to `moments` (y × x), whose pixels are the unit.
 
-    An arc is cut into chords no longer than a pixel, and each is shared between the four pixels round its middle.
+    A row of `flights` is an arc as `tracer` has it. It is cut into chords no longer than a pixel, and each is shared
+    between the four pixels round its middle.
     """
     rows, columns = moments.shape
     for flight in range(len(flights)):
         pieces = int(flights[flight, 4]) + 1
         length = flights[flight, 4] / pieces
-        half_turn = 0.5 * curvature * length
+        half_turn = 0.5 * flights[flight, 5] * length
         chord = complex(flights[flight, 2], flights[flight, 3]) * cmath.rect(length, half_turn)
         chord *= math.sin(half_turn) / half_turn if half_turn else 1.0
         point, turn = complex(flights[flight, 0], flights[flight, 1]), cmath.rect(1.0, 2 * half_turn)

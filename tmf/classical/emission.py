@@ -46,6 +46,10 @@ class Emission:
         limits.check(rays, limits.RAYS, "rays for each lead and field", "The default is 200,000.")
         return cls(rays, units.count(seed, "seed", 0), law, grid)
 
+    def options(self) -> dict[str, object]:
+        """The emission by the names of a user's options, as results and checkpoints store it."""
+        return {"rays": self.rays, "seed": self.seed, "emission": self.law, "grid": self.grid}
+
     def blocks(self) -> Iterator[Block]:
         """All the rays, a bounded number at a time."""
         for replicate in range(REPLICATES):

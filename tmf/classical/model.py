@@ -1,7 +1,6 @@
 """The billiard's T_ij over a sweep: trace the rays, scale their counts to the channels, average over energy."""
 
 import dataclasses
-import math
 import warnings
 from collections.abc import Mapping
 from typing import Any, Literal
@@ -10,16 +9,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from tmf.base import limits, units
+from tmf.base import units
 from tmf.base.errors import TmfError, TmfWarning
 from tmf.base.files import PathLike
 from tmf.base.units import Quantity
-from tmf.classical import curvature_table, sinkhorn
-from tmf.classical.billiard import Billiard, capped_share
+from tmf.classical import sinkhorn, sweep, tracer
 from tmf.classical.emission import REPLICATES, Emission
-from tmf.device import description, mouths
-from tmf.device.description import Device
-from tmf.physics import buttiker, graphene
+from tmf.classical.tracer import capped_share
+from tmf.device.description import Device, has_potential
+from tmf.physics import buttiker
 from tmf.results import datasets
 from tmf.sweeps import runner, thermal
 from tmf.sweeps.axes import Axes
@@ -132,93 +130,49 @@ class ClassicalOptions:
 
 def solve(device: Device, axes: Axes, options: ClassicalOptions, resources: runner.Resources) -> xr.Dataset:
     """The billiard at every point of a sweep."""
-    job, continuous = Counting(Billiard.of(device), options.emission), options.continuous
-    windows = thermal.windows(axes)
-    wanted = [graphene.curvature(axes.B, window.energies[:, None]).ravel() for window in windows]
-    plan = curvature_table.plan(
-        device, np.concatenate(wanted), exact=sum(len(window.energies) for window in windows) == 1
+    windows, samples, leads = thermal.windows(axes), options.samples or 1, len(device.leads)
+    drawn = samples if has_potential(device) else 1  # puddles of no height are the same in every sample
+    counts = sweep.count(
+        device, axes, windows, options.emission, resources, continuous=options.continuous, samples=drawn
     )
-    leads = len(device.leads)
-    limits.check(
-        8 * leads**2 * (math.prod(axes.shape) + 2 * REPLICATES * len(plan.curvatures)),
-        limits.SOLVE_BYTES,
-        "bytes of transmissions",
-        "Use fewer points or leads, or split the sweep into several runs.",
-    )
-    rays_used = {
-        "rays": job.emission.rays,
-        "seed": job.emission.seed,
-        "emission": job.emission.law,
-        "grid": job.emission.grid,
-    }
-    identity = {"model": "classical", "device": description.to_json(device), **rays_used}
-    counts, reasons = job.at(plan.curvatures, resources, identity)
-
-    T = np.empty((*axes.shape, leads, leads))
-    N, status = np.empty((*axes.shape[:2], leads)), np.empty(axes.shape, object)
-    error, capped, lost = np.empty((3, *axes.shape))
-    first = 0
-    for row, window in enumerate(windows):
-        open_channels = mouths.channels(device, window.energies, continuous=continuous)
-        points = first + np.arange(len(wanted[row])).reshape(len(window.energies), len(axes.B))
-        first += points.size
-        parts = min(points.size * leads**2 // _ENTRIES + 1, len(axes.B))
+    shape = (drawn, *axes.shape)
+    T, N, status = np.empty((*shape, leads, leads)), np.empty((*shape[:3], leads)), np.empty(shape, object)
+    error, capped, lost = np.empty((3, *shape))
+    for row in np.ndindex(shape[:2]):
+        window, lookup = windows[row[1]], counts.lookups[row[0]][row[1]]
+        parts = min(lookup.weight.size * leads**2 // _ENTRIES + 1, len(axes.B))
         for fields in np.array_split(np.arange(len(axes.B)), parts):
-            M, why = _interpolate(plan, counts, reasons, points[:, fields])
-            mean, error[row][:, fields] = _average(device, window, M, open_channels, why)
+            M, why = counts.at(lookup, fields)
+            mean, error[row][:, fields] = _average(device, window, M, lookup.channels, why)
             T[row][:, fields], N[row], status[row][:, fields] = mean.transmission, mean.channels, mean.status
             lost[row][:, fields] = mean.lost
             capped[row][:, fields] = window.weights @ np.nan_to_num(capped_share(M.sum(2)).max(-1))
 
     capped[status != "ok"] = np.nan
-    total_capped = int(np.nansum(counts[:, :, -1]))
+    total_capped = int(np.nansum(counts.traced[:, :, -1]))
     if (worst := np.nan_to_num(capped).max()) > _NOTABLE_CAPPED:
         warnings.warn(
-            f"{total_capped:,} rays were capped, still inside after {job.billiard.cap:,} flights. They are left out, "
+            f"{total_capped:,} rays were capped, still inside after {tracer.CAP:,} flights. They are left out, "
             f"and were up to {worst:.2%} of those that leave a lead.",
             TmfWarning,
             stacklevel=3,
         )
     about = {"units": "1", "long_name": "largest share of a lead's outgoing rays that were capped"}
+    capped, lost = (np.broadcast_to(each, (samples, *axes.shape)) for each in (capped, lost))
+    channels = "continuous" if options.continuous else "lattice"
     return datasets.dataset(
         "classical",
         device,
         axes,
-        T[None],
-        N,
-        status[None],
-        options={**rays_used, "channels": "continuous" if continuous else "lattice", "energy_step": axes.energy_step},
-        resistance_error=error[None],
-        variables={"capped": (datasets.POINT[1:], capped, about), **thermal.variables(windows, lost[None])},
+        T,
+        N[0],
+        status,
+        options={**options.emission.options(), "channels": channels, "energy_step": axes.energy_step},
+        samples=options.samples,
+        resistance_error=error,
+        variables={"capped": (datasets.POINT, capped.copy(), about), **thermal.variables(windows, lost.copy())},
         attrs={"capped_rays": total_capped},
     )
-
-
-@dataclasses.dataclass(frozen=True)
-class Counting:
-    """The job of a sweep: the ray counts at one curvature."""
-
-    billiard: Billiard
-    emission: Emission
-
-    def __call__(self, point: tuple[float]) -> NDArray[np.int64]:
-        return self.billiard.counts(self.emission, point[0])
-
-    def at(
-        self, curvatures: NDArray[np.float64], resources: runner.Resources, identity: Mapping[str, Any]
-    ) -> tuple[NDArray[np.float64], NDArray[np.object_]]:
-        """The counts at each curvature, NaN where that failed, and each one's status."""
-        leads = len(self.billiard.device.leads)
-        counts = np.empty((len(curvatures), REPLICATES, leads + 1, leads))
-        counts[:] = np.eye(leads + 1, leads) * self.emission.rays / REPLICATES  # at r_c = 0
-        reasons = np.full(len(curvatures), "ok", object)
-        finite = np.flatnonzero(np.isfinite(curvatures))
-        outcomes = runner.run(
-            self, curvatures[finite, None], resources, identity=identity, label="classical", threads=True
-        )
-        for row, (values, reasons[row]) in zip(finite, outcomes, strict=True):
-            counts[row] = np.nan if values is None else values.reshape(counts.shape[1:])
-        return counts, reasons
 
 
 def is_continuous(channels: Any) -> bool:
@@ -226,14 +180,6 @@ def is_continuous(channels: Any) -> bool:
     if not isinstance(channels, str) or channels not in ("lattice", "continuous"):
         raise TmfError(f"channels must be 'lattice' or 'continuous', not {channels!r}.")
     return channels == "continuous"
-
-
-def _interpolate(
-    plan: curvature_table.Plan, counts: NDArray[np.float64], reasons: NDArray[np.object_], points: NDArray[np.intp]
-) -> tuple[NDArray[np.float64], NDArray[np.object_]]:
-    below, above, weight = plan.below[points], plan.above[points], plan.weight[points][..., None, None, None]
-    why = np.where(reasons[below] == "ok", reasons[above], reasons[below])
-    return (1 - weight) * counts[below] + weight * counts[above], why
 
 
 def _average(

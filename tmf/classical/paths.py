@@ -11,13 +11,11 @@ from tmf import maps
 from tmf.base import limits, units
 from tmf.base.errors import TmfError
 from tmf.base.units import Quantity
-from tmf.classical import sinkhorn
-from tmf.classical.billiard import Billiard
+from tmf.classical import choice, sinkhorn, tracer
 from tmf.classical.emission import REPLICATES, Block, Emission
 from tmf.classical.model import is_continuous
-from tmf.device import mouths
+from tmf.classical.tracer import CURVATURE, DIRECTION_X, DIRECTION_Y, LENGTH, Conditions, Tracer
 from tmf.device.description import Device, LeadName
-from tmf.physics import graphene
 from tmf.sweeps.axes import Axes
 
 _FLIGHTS = 2**18  # held at once
@@ -34,19 +32,19 @@ class Trajectory(NamedTuple):
 
 def trajectories(device: Device, B: Quantity, lead: LeadName, *, rays: int = 64, seed: int = 0) -> list[Trajectory]:
     """The paths of `rays` rays that leave `lead` by the cosine law, at one field in T."""
-    index, (_, curvature) = maps.lead_index(device, lead), _field(device, B)
+    index, (_, rays_of) = maps.lead_index(device, lead), _tracer_at(device, B)
     rays = units.count(rays, "rays")
     limits.check(rays, _MOST_TRAJECTORIES, "trajectories", "current_map shows where many rays go.")
-    billiard, names = Billiard.of(device), list(device.leads)
+    names = list(device.leads)
     block = next(Emission.of(rays * REPLICATES, seed).blocks())
-    exits, counts = billiard.trace(index, block, curvature)
+    exits, counts = rays_of.trace(index, block, rays)
     limits.check(counts.sum(), _MOST_POINTS, "flights to draw", "Ask for fewer rays.")
-    flights = billiard.flights(index, block, curvature, counts)
-    pieces = np.ceil(abs(curvature) * flights[:, 4] / 0.1).clip(1).astype(int)  # each turns by 6° at most
+    flights = rays_of.arcs(index, block, counts)
+    pieces = np.ceil(abs(flights[:, CURVATURE]) * flights[:, LENGTH] / 0.1).clip(1).astype(int)  # of 6° at most
     limits.check(pieces.sum(), _MOST_POINTS, "points to draw", "Ask for fewer rays.")
     flight = np.repeat(np.arange(len(pieces)), pieces)
     rank = np.arange(len(flight)) - (np.cumsum(pieces) - pieces)[flight]
-    points = _along(flights[flight], curvature, flights[flight, 4] * (rank + 1) / pieces[flight])
+    points = _along(flights[flight], flights[flight, LENGTH] * (rank + 1) / pieces[flight])
     first = np.cumsum(counts) - counts
     paths = np.split(points, np.cumsum(np.add.reduceat(pieces, first))[:-1])
     return [
@@ -84,10 +82,10 @@ def current_map(
         ``current_x`` and ``current_y`` over ``y`` and ``x``, in channels per µm, and ``transmission``, which is T_ij
         for each collector. `tmf.maps.mouth_flux` recovers that from the map.
     """
-    index, (field, curvature) = maps.lead_index(device, lead), _field(device, B)
-    grid, billiard, emission = maps.Grid.of(device, pixels), Billiard.of(device), Emission.of(rays, seed)
-    N = mouths.channels(device, device.fermi_energy, continuous=is_continuous(channels))
-    M = billiard.counts(emission, curvature).sum(0)[:-1]
+    index, (field, rays_of) = maps.lead_index(device, lead), _tracer_at(device, B)
+    grid, emission = maps.Grid.of(device, pixels), Emission.of(rays, seed)
+    N = rays_of.channels(is_continuous(channels))
+    M = tracer.counts(rays_of, emission).sum(0)[:-1]
     T = sinkhorn.scale(M, N)[:, index]
     if np.isnan(T).any():
         raise TmfError(f"There is no map at {field:g} T: {sinkhorn.STALLED}.")
@@ -96,32 +94,35 @@ def current_map(
     from tmf.classical.deposit import deposit  # numba is slow to import
 
     moments = np.zeros((len(grid.y), len(grid.x)), complex)
+    corner, pixel = (grid.x[0], grid.y[0], 0, 0, 0, 0), (grid.step, grid.step, 1, 1, grid.step, 1 / grid.step)
     for block in emission.blocks():
-        for flights, exits in _recorded(billiard, index, block, curvature):
-            in_pixels = (flights - (grid.x[0], grid.y[0], 0, 0, 0)) / (grid.step, grid.step, 1, 1, grid.step)
-            deposit(in_pixels, weights[exits], curvature * grid.step, moments)
+        for flights, exits in _recorded(rays_of, index, block):
+            deposit((flights - corner) / pixel, weights[exits], moments)
     current = np.array([moments.real, moments.imag]) / grid.step
     options = {"rays": emission.rays, "seed": emission.seed, "channels": channels}
     return maps.dataset("classical", device, field, lead, grid, current, transmission=T, options=options)
 
 
-def _field(device: Device, B: Quantity) -> tuple[float, float]:
-    """One field in T, and the curvature there."""
-    field = Axes.of(device, units.number(B, "T", "B")).B.item()
-    return field, graphene.curvature(field, device.fermi_energy)
+def _tracer_at(device: Device, B: Quantity) -> tuple[float, Tracer]:
+    """One field in T, and the device's tracer there."""
+    axes = Axes.of(device, units.number(B, "T", "B"))
+    tracer.check_escape(device, device.mean_free_path)
+    return axes.B.item(), choice.tracer_for(device, Conditions.of(axes, 0, axes.B.item(), device.fermi_energy))
 
 
-def _recorded(billiard: Billiard, lead: int, block: Block, curvature: float) -> Iterator[tuple[NDArray, NDArray]]:
+def _recorded(rays_of: Tracer, lead: int, block: Block) -> Iterator[tuple[NDArray, NDArray]]:
     """A block's flights, a bounded number at a time, each with the exit of its ray."""
-    exits, counts = billiard.trace(lead, block, curvature)
+    exits, counts = rays_of.trace(lead, block, len(block.launches))
     starts = np.flatnonzero(np.diff(np.cumsum(counts) // _FLIGHTS, prepend=-1)).tolist()
     for part in map(slice, starts, [*starts[1:], None]):
         rays = block._replace(launches=block.launches[part], key=block.key + part.start)
-        yield billiard.flights(lead, rays, curvature, counts[part]), np.repeat(exits[part], counts[part])
+        yield rays_of.arcs(lead, rays, counts[part]), np.repeat(exits[part], counts[part])
 
 
-def _along(flights: NDArray, curvature: float, length: NDArray) -> NDArray[np.float64]:
+def _along(flights: NDArray, length: NDArray) -> NDArray[np.float64]:
     """The point that each flight has reached after `length` µm."""
-    turn = curvature * length / 2
-    chord = length * np.sinc(turn / np.pi) * np.exp(1j * turn) * (flights[:, 2] + 1j * flights[:, 3])
+    turn = flights[:, CURVATURE] * length / 2
+    chord = (
+        length * np.sinc(turn / np.pi) * np.exp(1j * turn) * (flights[:, DIRECTION_X] + 1j * flights[:, DIRECTION_Y])
+    )
     return flights[:, :2] + chord.view(float).reshape(-1, 2)

@@ -1,0 +1,15 @@
+"""Which tracer a device needs."""
+
+from tmf.classical.billiard import CircleTracer
+from tmf.classical.tracer import Conditions, Tracer
+from tmf.device.description import Device
+
+
+def has_circles(device: Device) -> bool:
+    """Whether every orbit is a circle of one radius, so that a table over the curvature serves a whole sweep."""
+    return True
+
+
+def tracer_for(device: Device, conditions: Conditions) -> Tracer:
+    """The tracer of a device at one point of a sweep."""
+    return CircleTracer.of(device, conditions)
