@@ -6,7 +6,9 @@ import pytest
 
 from tmf import presets
 from tmf.base.errors import TmfError, TmfWarning
-from tmf.io.device_files import read_device
+from tmf.device import description
+from tmf.device.puddles import Puddles
+from tmf.io.device_files import is_stored_result, read_device
 
 FIXTURE = Path(__file__).parent / "fixtures" / "device_v1.toml"
 PRESET = 'preset = "focusing_bar"\nwidth = "1.5 µm"  # Größe\ndensity = -2e11\n'
@@ -104,3 +106,27 @@ def test_paths_that_are_no_file(tmp_path):
         read_device(tmp_path / "absent.toml")
     with pytest.raises(TmfError, match="folder"):
         read_device(tmp_path)
+
+
+@pytest.mark.parametrize("engine", ["h5netcdf", "scipy"])
+def test_the_device_of_a_stored_result(tmp_path, engine):
+    import xarray as xr
+
+    device = read_device(FIXTURE).replace(puddles=Puddles(rms=2))
+    stored = xr.Dataset({"R": ("B", [1.0])}, attrs={"format_version": 1, "device": description.to_json(device)})
+    stored.to_netcdf(path := tmp_path / "run", engine=engine)
+    assert is_stored_result(path) and read_device(path) == device
+    stored.drop_attrs().to_netcdf(path, engine=engine)
+    with pytest.raises(TmfError, match="not a tmf result"):
+        read_device(path)
+    path.write_bytes(path.read_bytes()[:30])
+    with pytest.raises(TmfError, match="damaged"):
+        read_device(path)
+
+
+def test_the_device_of_a_result_of_format_1():
+    from tmf.results import datasets, storage
+
+    path = Path(__file__).parents[1] / "fixtures" / "synthetic_result_v1.nc"
+    assert read_device(path) == datasets.device_of(storage.load(path))
+    assert not any(map(is_stored_result, [FIXTURE, FIXTURE.parent, "absent.nc"]))

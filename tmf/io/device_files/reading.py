@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 from tmf import presets
 from tmf.base import limits, units
 from tmf.base.errors import TmfError, TmfWarning
-from tmf.base.files import PathLike
+from tmf.base.files import PathLike, as_path
 from tmf.device import outline
 from tmf.device.description import Device
 from tmf.io import opening
+from tmf.io.device_files import stored_results
 
 FORMAT_VERSION = 1
 _SHAPES = ("vertices", "box", "circle")
@@ -26,9 +27,9 @@ _CIRCLE_SIDES = 128
 
 
 def read_device(path: PathLike) -> Device:
-    """Read a device from a TOML file.
+    """Read a device from a TOML file, or from a result that `save` wrote.
 
-    The file has one of the keys ``preset``, ``body`` (with ``leads``) and ``mask``. Beside it stand the arguments of
+    A TOML file has one of the keys ``preset``, ``body`` (with ``leads``) and ``mask``. Beside it stand the arguments of
     that preset, of `Device` or of `read_layout`. Keys may be in any letter case. Nothing in the file is evaluated.
 
     Parameters
@@ -36,6 +37,9 @@ def read_device(path: PathLike) -> Device:
     path : str or path
         The file. The path of a mask in it is relative to the file's folder.
     """
+    if stored_results.is_stored_result(path):
+        with opening.blamed(file := as_path(path, "The result")):
+            return stored_results.read(file)
     file = opening.checked(path, limits.DEVICE_FILE_BYTES, "device file")
     with opening.blamed(file):
         text, encoding = opening.decode(file.read_bytes())
