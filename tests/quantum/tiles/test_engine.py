@@ -10,6 +10,7 @@ from shapely import affinity, box
 import tmf
 from tests.shapes import mapped, random_device, small_bar
 from tmf.base.errors import SingularError
+from tmf.device import description
 from tmf.device.mouths import mouths
 from tmf.physics import graphene
 from tmf.quantum import Roughness, worker_job
@@ -141,14 +142,14 @@ def test_a_singular_tile_is_noticed_and_other_tiles_take_over():
     built = building.build(device, 1)
     engine = TileEngine(built, 1, Resolution(0.99, 0.99, math.inf))
     steps, indices = engine.program.steps, engine.program.indices
-    size, inner, *_, elements, rows_at, _ = steps[steps[:, -3].argmax()]
-    rows = indices[rows_at : rows_at + 3 * elements].reshape(-1, 3)
-    bonds = (rows[:, :, None] == np.arange(size)).any(1)[:, :inner]
+    leaf = steps[steps["elements"].argmax()]
+    rows = indices[leaf["rows_at"] :][: 3 * leaf["elements"]].reshape(-1, 3)
+    bonds = (rows[:, :, None] == np.arange(leaf["inner"])).any(1)
     energy = graphene.T0 * np.linalg.svd(bonds, compute_uv=False).min()  # a level of the largest leaf, at B = 0
     with pytest.raises(SingularError):
         engine.transmission(energy, 0)
     job = worker_job.Job(
-        worker_job.Recipe(tmf.geometry.to_json(device), 1), (worker_job.Group(0.99, (0, 0.99), (0.99, 0)),)
+        worker_job.Recipe(description.to_json(device), 1), (worker_job.Group(0.99, (0, 0.99), (0.99, 0)),)
     )
     np.testing.assert_allclose(job((0, energy, 0, 0)), worker_job.Job(job.recipe)((0, energy, 0, 0)), atol=1e-7)
 

@@ -45,7 +45,12 @@ class TileEngine:
         self.self_energies = {port: lead_modes.self_energy(port) for port in self.program.ports}
         self._last: _Leads | None = None
         program = self.program
-        self._space = np.empty(program.store_size), np.empty((3, program.widest**2)), np.empty(6 * program.deepest**2)
+        self._space = (
+            np.empty(program.store_size),
+            np.empty((3, program.widest**2)),
+            np.empty(6 * program.deepest**2),
+            kernel.new_cells(program.deepest),
+        )
 
     def transmission(self, energy: float, B: float) -> NDArray[np.float64]:
         """T_ij at a positive energy in meV on this lattice, and at the real sample's field B."""
@@ -77,7 +82,7 @@ class TileEngine:
         for steps in np.split(program.steps, calls):
             if not run(steps, *tables, *self._space, energy**2, unit) < _GROWTH:
                 raise SingularError("a tile has a bound state at this energy")
-        home, kept = program.steps[-1, 2], len(leads.rates)
+        home, kept = program.steps["home"][-1], len(leads.rates)
         return self._space[0][home : home + kept**2].reshape(kept, kept)
 
     def leads(self, energy: float) -> _Leads:

@@ -5,6 +5,8 @@ change of basis and a Schur update then take real products alone, with at most h
 """
 
 import math
+import re
+import sys
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,11 @@ from llvmlite import binding
 from numba import types
 from numba.extending import get_cython_function_address
 from numpy.typing import NDArray
+from scipy.linalg import cython_lapack
 
 from tmf.base.compiling import compiled
+from tmf.base.errors import TmfError
+from tmf.quantum.tiles.tables import Table
 
 Numbers = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -34,6 +39,26 @@ _dtrsm = _routine("blas", "dtrsm", 11)
 _zhetrf = _routine("lapack", "zhetrf", 8)
 _ONE, _MINUS_ONE = np.array([1.0, -1.0]).view(np.int64).tolist()  # as bits
 _TRANSPOSE, _ADD = 1, 2  # Aᵀ in place of A; += in place of =
+_WORDS = 15  # the cell that holds the length of LAPACK's integers, in words of 32 bits
+
+
+def new_cells(deepest: int) -> Indices:
+    """Room for the arguments of BLAS and LAPACK, and for the swaps among `deepest` unknowns.
+
+    A cell has 64 bits, and its first 32 hold the same small number. So SciPy may be built with either kind of integer,
+    and only the list of swaps that LAPACK writes must be read accordingly.
+    """
+    signature = repr(cython_lapack.__pyx_capi__["zhetrf"])  # the capsule's name
+    integer = signature.split(",")[1].strip(" *")
+    words = 1 if integer == "int" else 2 if re.search(r"int64(_t)?$|^long long$", integer) else 0
+    if not words or sys.byteorder != "little":
+        raise TmfError(
+            f"The tile engine needs LAPACK integers of 32 or 64 bits on a little-endian machine. This SciPy's are "
+            f"{integer!r}, {sys.byteorder}-endian. Install SciPy's own wheel, or use engine='kwant'."
+        )
+    cells = np.zeros(16 + deepest, np.int64)
+    cells[_WORDS] = words
+    return cells
 
 
 @compiled(inline="always")
@@ -130,7 +155,7 @@ def _add_link(
     front: Numbers,
     source: Numbers,
     into: Indices,
-    blocks: Indices,
+    blocks: Table,
     numbers: Numbers,
     leads: Numbers,
     work: Numbers,
@@ -138,18 +163,22 @@ def _add_link(
 ) -> None:
     """Add Pᵀ S P to the front, where P is the identity followed by `blocks`. S is in `work[1]`, and is overwritten."""
     size, width = len(source), len(into)
-    same = size - blocks[:, 1].sum()
+    same = size
+    for entry in blocks:
+        same -= entry["rows"]
     half = work[2, : size * width].reshape(size, width)
     for row in range(size):
         _copy(half[row, :same], source[row])
     old = new = same
-    for offset, rows, columns in blocks:
+    for entry in blocks:
+        offset, rows, columns = entry["matrix_at"], entry["rows"], entry["columns"]
         block = (_at(numbers, offset) if offset >= 0 else _at(leads, -1 - offset), columns)
         _product(cells, (size, columns, rows), (_at(source, old), size), block, (_at(half, new), width), 0)
         old, new = old + rows, new + columns
     _scatter(front, into, 0, half, same)
     old = new = same
-    for offset, rows, columns in blocks:
+    for entry in blocks:
+        offset, rows, columns = entry["matrix_at"], entry["rows"], entry["columns"]
         block = (_at(numbers, offset) if offset >= 0 else _at(leads, -1 - offset), columns)
         done = work[1, : columns * width].reshape(columns, width)
         _product(
@@ -160,10 +189,10 @@ def _add_link(
 
 
 @compiled(nogil=True)
-def _fold(front: Numbers, fold: Indices, numbers: Numbers, cells: Indices) -> None:
+def _fold(front: Numbers, fold: np.void, numbers: Numbers, cells: Indices) -> None:
     """Reflect a piece's columns and then its rows, in place. That leaves its spare ones unused."""
-    row, spare, size, count, V_at, W_at = fold
-    span, V, W = len(front), (_at(numbers, V_at), count), (_at(numbers, W_at), size)
+    row, spare, size, count = fold["row"], fold["spare"], fold["functions"], fold["dropped"]
+    span, V, W = len(front), (_at(numbers, fold["V_at"]), count), (_at(numbers, fold["W_at"]), size)
     own, extra = (_at(front, row), span), (_at(front, spare), span)
     _product(cells, (spare + count, count, size), own, V, extra, _ADD)
     _product(cells, (spare + count, size, count), extra, W, own, _ADD)
@@ -188,7 +217,7 @@ def _factor(front: Numbers, inner: int, square: float, pivot: Numbers, cells: In
     cells[0], cells[1], cells[2], cells[3] = ord("L"), inner, 0, inner * min(inner, 32)
     _zhetrf(p, p + 8, _at(columns, 0), p + 8, _at(cells, 16), _at(pivot, 0), p + 24, p + 16)
     order, D = np.arange(0 if cells[2] else inner), np.zeros((inner, 3))
-    swaps, k = cells[16:].view(np.int32), 0
+    swaps, k = cells[16:].view(np.int32)[:: cells[_WORDS]], 0
     while k < len(order):
         # LAPACK leaves each swap out of the columns before it, and marks a block of two by a negative entry.
         last, other = k + (swaps[k] < 0), abs(swaps[k]) - 1
@@ -293,16 +322,17 @@ def _eliminate(
 
 @compiled(nogil=True)
 def run(
-    steps: Indices,
-    links: Indices,
-    blocks: Indices,
-    folds: Indices,
+    steps: Table,
+    links: Table,
+    blocks: Table,
+    folds: Table,
     indices: Indices,
     numbers: Numbers,
     leads: Numbers,
     store: Numbers,
     work: Numbers,
     pivot: Numbers,
+    cells: Indices,
     square: float,
     unit: float,
 ) -> float:
@@ -310,30 +340,31 @@ def run(
 
     Returns the largest diagonal entry met. It is huge or infinite when a tile is near to a bound state of its own.
     """
-    cells = np.zeros(16 + steps[:, 1].max(), np.int64)
     growth = 0.0
-    for size, inner, home, span, first_link, link_count, first_fold, fold_count, elements, rows_at, flux_at in steps:
+    for step in steps:
+        span, bonds = step["span"], 3 * step["elements"]
         work[0, : span * span] = 0
         front = work[0, : span * span].reshape(span, span)
-        _add_elements(front, indices[rows_at : rows_at + 3 * elements], numbers[flux_at : flux_at + 3 * elements], unit)
-        for at, count, width, order, flux, into, first_block, block_count in links[
-            first_link : first_link + link_count
-        ]:
+        _add_elements(front, indices[step["rows_at"] :][:bonds], numbers[step["flux_at"] :][:bonds], unit)
+        for link in links[step["first_link"] :][: step["links"]]:
+            at, count = link["source"], link["height"]
             source = (store[at:] if at >= 0 else leads[-1 - at :])[: count * count].reshape(count, count)
-            chosen, phases = indices[order : order + count], numbers[flux : flux + count]
-            if not block_count:
-                _gather(source, chosen, phases, unit, front, indices[into : into + width])
+            chosen, phases = indices[link["order_at"] :][:count], numbers[link["flux_at"] :][:count]
+            into = indices[link["into_at"] :][: link["width"]]
+            if not link["blocks"]:
+                _gather(source, chosen, phases, unit, front, into)
                 continue
             work[1, : count * count] = 0
             gathered = work[1, : count * count].reshape(count, count)
             _gather(source, chosen, phases, unit, gathered, np.arange(count))
-            own = blocks[first_block : first_block + block_count]
-            _add_link(front, gathered, indices[into : into + width], own, numbers, leads, work, cells)
-        for fold in folds[first_fold : first_fold + fold_count]:
+            _add_link(
+                front, gathered, into, blocks[link["first_block"] :][: link["blocks"]], numbers, leads, work, cells
+            )
+        for fold in folds[step["first_fold"] :][: step["folds"]]:
             _fold(front, fold, numbers, cells)
-        kept = size - inner
-        result = store[home : home + kept * kept].reshape(kept, kept)
-        if not _eliminate(front, inner, square, result, work, pivot, cells):
+        kept = step["unknowns"] - step["inner"]
+        result = store[step["home"] :][: kept * kept].reshape(kept, kept)
+        if not _eliminate(front, step["inner"], square, result, work, pivot, cells):
             return math.inf
         for i in range(kept):
             growth = max(growth, abs(result[i, i])) if math.isfinite(result[i, i]) else math.inf

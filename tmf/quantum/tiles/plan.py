@@ -42,7 +42,7 @@ def plan(lattice: Lattice, resolution: Resolution, shift: int = 0) -> Program:
     planner = _Planner(lattice, resolution, shift)
     root = planner.tile(planner.box, _Border(leads=list(lattice.attached)))
     assert root is not None
-    return planner.steps.program(root[0])
+    return planner.steps.program(*root)
 
 
 class _Planner:
@@ -79,7 +79,7 @@ class _Planner:
             small = (box[1] - box[0]) * (box[3] - box[2]) <= self.leaf_area
             if small and not (border.pieces or border.spans or border.leads):
                 places, present = box_queries.bonds(self.elements, self.sites, box)
-                self.seen[key] = self.steps.leaf(places - corner, present, sites - corner)
+                self.seen[key] = self.steps.leaf(_extent(box), places - corner, present, sites - corner)
             else:
                 self.seen[key] = self._merged(box, corner, sites, border)
         return self.seen[key], corner
@@ -122,6 +122,7 @@ class _Planner:
             else:
                 outer.sites.append(span.keys())
         return self.steps.merge(
+            _extent(box),
             children,
             ordered(inner.sites) - corner,
             [piece.moved(-corner) for piece in inner.pieces],
@@ -200,6 +201,10 @@ class _Planner:
             for stretch in self._cut_stretches(box, cut, ordered([]))
             if self.borders.projects(stretch)
         )
+
+
+def _extent(box: Box) -> tuple[int, int]:
+    return box[1] - box[0], box[3] - box[2]
 
 
 def _halves(box: Box, cut: _Cut) -> list[Box]:

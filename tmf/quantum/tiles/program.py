@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 
 from tmf.quantum.lattice.honeycomb import Keys
 from tmf.quantum.lattice.ribbons import Ribbon
+from tmf.quantum.tiles import tables
 from tmf.quantum.tiles.bases import Basis, Reflection
 from tmf.quantum.tiles.borders import Stretch
+from tmf.quantum.tiles.tables import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,7 @@ class Link:
     flux: NDArray[np.float64]
     blocks: list[NDArray[np.float64] | LeadBlock]
     into: Keys
+    shift: int = 0  # the key of a half's corner
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +80,9 @@ class Step:
     size: int
     inner: int
     links: list[Link]
+    extent: tuple[int, int]  # columns and chains of its box
+    sites: Keys  # the bare sites that it keeps
+    elements: Keys | None = None
     rows: Keys | None = None
     flux: NDArray[np.float64] | None = None
     folds: list[Fold] = field(default_factory=list)  # by their spare rows, which follow the unknowns
@@ -89,12 +95,12 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """The tables, whose columns `kernel.run` names. Offsets below zero point into the data of the leads."""
+    """The tables, with the columns of `tables`. Steps come after their halves, and the last is the whole lattice."""
 
-    steps: Keys
-    links: Keys
-    blocks: Keys
-    folds: Keys
+    steps: Table
+    links: Table
+    blocks: Table
+    folds: Table
     indices: Keys
     numbers: NDArray[np.float64]
     ports: tuple[Port, ...]  # in the order of the last tile's unknowns
@@ -104,12 +110,33 @@ class Program:
     widest: int  # unknowns in the largest tile or child
     deepest: int  # the most unknowns that one tile eliminates
     flops: NDArray[np.float64]  # for each step
+    corner: int  # the key of the last tile's corner on the lattice
+    _sites: list[Keys]
+    _elements: list[Keys | None]
+
+    def halves(self, step: int) -> list[tuple[int, int]]:
+        """The step of each half of a tile, and the key of its corner from the tile's. A leaf has none."""
+        own = self.links[self.steps[step]["first_link"] :][: self.steps[step]["links"]]
+        return [(int(link["half"]), int(link["shift"])) for link in own if link["half"] >= 0]
+
+    def box(self, step: int) -> tuple[int, int, int, int]:
+        """The columns c0 ≤ c < c1 and chains m0 ≤ m < m1 of a tile's elements, from its corner."""
+        return 0, int(self.steps[step]["columns"]), 0, int(self.steps[step]["chains"])
+
+    def sites(self, step: int) -> Keys:
+        """The keys of the bare sites that a tile keeps, from its corner. They are its first kept unknowns."""
+        return self._sites[step]
+
+    def elements(self, step: int) -> Keys:
+        """The keys of a leaf's elements, from its corner. Their neighbours are at −1, +1 and +CHAIN, in that order."""
+        found = self._elements[step]
+        return np.zeros(0, np.int64) if found is None else found
 
     @property
     def bytes(self) -> int:
         """The memory of the tables and of one solve."""
-        tables = self.indices.size + self.numbers.size + self.lead_size
-        return 8 * (tables + self.store_size + 3 * self.widest**2 + 6 * self.deepest**2)
+        pools = self.indices.size + self.numbers.size + self.lead_size
+        return 8 * (pools + self.store_size + 3 * self.widest**2 + 6 * self.deepest**2)
 
 
 class _Pool:
@@ -131,7 +158,7 @@ class _Pool:
         return np.concatenate([array.ravel() for array in self.arrays])
 
 
-def assemble(steps: list[Step], ports: tuple[Port, ...]) -> Program:
+def assemble(steps: list[Step], ports: tuple[Port, ...], corner: int) -> Program:
     """Lay out the steps."""
     indices, numbers = _Pool(np.int64), _Pool(np.float64)
     homes, store_size = _homes(steps)
@@ -155,7 +182,7 @@ def assemble(steps: list[Step], ports: tuple[Port, ...]) -> Program:
         if step.rows is not None and step.flux is not None:
             leaf = (len(step.rows), indices.add(step.rows), numbers.add(step.flux))
         terms = len(link_table), len(step.links), len(fold_table), len(step.folds)
-        step_table.append((step.size, inner, home, step.span, *terms, *leaf))
+        step_table.append((step.size, inner, home, step.span, *terms, *leaf, *step.extent))
         for fold in step.folds[::-1]:
             V, W = fold.reflection
             count += 4 * V.size * (2 * fold.spare + len(W))
@@ -163,7 +190,9 @@ def assemble(steps: list[Step], ports: tuple[Port, ...]) -> Program:
         for link in step.links:
             source = for_lead(link.source, link.source.size**2) if isinstance(link.source, Port) else homes[link.source]
             lists = indices.add(link.order), numbers.add(link.flux), indices.add(link.into)
-            link_table.append((source, len(link.order), len(link.into), *lists, len(block_table), len(link.blocks)))
+            half = -1 if isinstance(link.source, Port) else link.source
+            own = len(block_table), len(link.blocks)
+            link_table.append((source, len(link.order), len(link.into), *lists, *own, half, link.shift))
             for block in link.blocks:
                 size = math.prod(block.shape)
                 offset = for_lead(block, size) if isinstance(block, LeadBlock) else numbers.add(block)
@@ -171,10 +200,10 @@ def assemble(steps: list[Step], ports: tuple[Port, ...]) -> Program:
                 count += 2 * size * (len(link.order) + len(link.into))
         flops.append(count)
     return Program(
-        np.array(step_table, np.int64),
-        np.array(link_table, np.int64).reshape(-1, 8),
-        np.array(block_table, np.int64).reshape(-1, 3),
-        np.array(fold_table, np.int64).reshape(-1, 6),
+        np.array(step_table, tables.STEP),
+        np.array(link_table, tables.LINK),
+        np.array(block_table, tables.BLOCK),
+        np.array(fold_table, tables.FOLD),
         indices.joined(),
         numbers.joined(),
         ports,
@@ -184,6 +213,9 @@ def assemble(steps: list[Step], ports: tuple[Port, ...]) -> Program:
         max(itertools.chain((step.span for step in steps), (row[1] for row in link_table))),
         max(step.inner for step in steps),
         np.array(flops, float),
+        corner,
+        [step.sites for step in steps],
+        [step.elements for step in steps],
     )
 
 

@@ -63,11 +63,11 @@ class Steps:
         self._tiles: dict[Any, Tile] = {}
         self._maps: dict[Any, NDArray[np.float64]] = {}
 
-    def program(self, root: Tile) -> Program:
+    def program(self, root: Tile, corner: int) -> Program:
         """Everything up to the tile of the whole lattice."""
-        return assemble(self.steps, root.ports)
+        return assemble(self.steps, root.ports, corner)
 
-    def leaf(self, places: Keys, present: NDArray[np.bool_], kept: Keys) -> Tile:
+    def leaf(self, extent: tuple[int, int], places: Keys, present: NDArray[np.bool_], kept: Keys) -> Tile:
         """A tile made of elements, given by the three places next to each."""
         key = (places.tobytes(), present.tobytes(), kept.tobytes())
         if key not in self._tiles:
@@ -75,11 +75,18 @@ class Steps:
             order = np.argsort(sites)
             rows = np.where(present, order[np.minimum(np.searchsorted(sites[order], places), len(sites) - 1)], -1)
             flux = (3 * honeycomb.unpack(places[:, :1])[1] + 1.5) * np.array([1, -1, 0])
-            self._add(key, Step(len(sites), len(sites) - len(kept), [], rows, flux), kept, (), ())
+            self._add(
+                key,
+                Step(len(sites), len(sites) - len(kept), [], extent, kept, places[:, 0] + 1, rows, flux),
+                kept,
+                (),
+                (),
+            )
         return self._tiles[key]
 
     def merge(
         self,
+        extent: tuple[int, int],
         children: list[tuple[Tile, int]],
         inner_sites: Keys,
         inner_pieces: list[Piece],
@@ -129,7 +136,7 @@ class Steps:
         order = np.argsort(all_sites)
         known = np.append(all_sites[order], np.iinfo(np.int64).max), site_rows[order]
         links += [self._link(child, shift, known, rows, targets) for child, shift in children]
-        return self._add(key, Step(unknowns, inner, links, folds=folds), sites, tuple(pieces), ports)
+        return self._add(key, Step(unknowns, inner, links, extent, sites, folds=folds), sites, tuple(pieces), ports)
 
     def _add(self, key: Any, step: Step, sites: Keys, pieces: tuple[Piece, ...], ports: tuple[Port, ...]) -> Tile:
         self._tiles[key] = Tile(len(self.steps), sites, pieces, ports)
@@ -187,7 +194,7 @@ class Steps:
             block_into.append(target.rows)
         chosen = np.concatenate(order + block_order)
         assert len(chosen) == firsts[-1]
-        return Link(child.index, chosen, flux[chosen], blocks, np.concatenate(into + block_into))
+        return Link(child.index, chosen, flux[chosen], blocks, np.concatenate(into + block_into), shift)
 
     def _map(self, basis: Basis, sites: Keys, parts: tuple[tuple[int, Basis], ...]) -> NDArray[np.float64]:
         if parts and parts[0][1] is basis:

@@ -1,0 +1,55 @@
+"""The columns of the tables that the kernel reads. Every column is an integer.
+
+A column that ends in `_at` is an offset into a pool of the `Program`: `indices` for lists of rows, `numbers` for
+fluxes and matrices. An offset below zero, −1 − n, points to entry n of the leads' data, which depend on the energy.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Table = NDArray[np.void]
+
+
+def _columns(*names: str) -> np.dtype[np.void]:
+    return np.dtype([(name, np.int64) for name in names], align=True)
+
+
+STEP = _columns(
+    "unknowns",  # of the tile, before it eliminates any
+    "inner",  # the first of them, which it eliminates
+    "home",  # where in the store its complement is left
+    "span",  # the unknowns and the spare rows of its folds
+    "first_link",
+    "links",
+    "first_fold",
+    "folds",
+    "elements",  # of a leaf; 0 for a tile that is made of halves
+    "rows_at",  # for each element, the rows of its three neighbours; −1 where one is missing
+    "flux_at",  # and the flux of the bond to each
+    "columns",  # the size of the tile's box, which starts at its corner
+    "chains",
+)
+
+LINK = _columns(
+    "source",  # where in the store the half's complement lies, or where in the leads' data the self-energy does
+    "height",  # unknowns of the source
+    "width",  # rows of the tile that they become
+    "order_at",
+    "flux_at",
+    "into_at",
+    "first_block",
+    "blocks",
+    "half",  # the step of the half; −1 for a lead
+    "shift",  # the key of the half's corner, from the tile's
+)
+
+BLOCK = _columns("matrix_at", "rows", "columns")
+
+FOLD = _columns(
+    "row",  # the first of the piece's own
+    "spare",  # the first of its spare rows
+    "functions",  # that the piece keeps
+    "dropped",
+    "V_at",
+    "W_at",
+)
