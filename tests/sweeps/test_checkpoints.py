@@ -169,3 +169,18 @@ def test_stopping_a_parallel_sweep_keeps_its_points_and_leaves_no_worker(job, tm
     job.log.unlink()
     assert_formula(run(job, points, {}), points)
     assert len(job.computed()) <= len(points) - saved + 1
+
+
+def test_points_that_a_correction_made_wrong_are_computed_again_and_the_other_models_kept(job):
+    path, points = job.log.with_name("points"), [(1.0,), (2.0,)]
+
+    def run(**identity):
+        return runner.run(job, points, runner.Resources(checkpoint=path, workers=1), identity=identity, label="")
+
+    run(model="quantum", scale=2), run(model="classical")
+    corrected = {"model": "quantum", "scale": 2.1, "revision": {"number": 1, "reason": "The mouths were wrong."}}
+    with pytest.warns(tmf.TmfWarning, match="2 quantum points .* computed again. The mouths were wrong."):
+        run(**corrected)
+    assert_formula(run(**corrected), points)
+    run(model="classical")
+    assert job.computed() == [1, 2] * 3

@@ -115,6 +115,7 @@ def factor(given: str, unit: str, name: str) -> float:
 
 def ratio(value: Any, name: str, low: float, high: float = math.inf) -> float:
     """A finite number without a unit, from `low` to `high`."""
+    value = _spelt_out(value)
     if not _is_number(value) or not low <= value <= min(high, 1e300):
         accepted = f"from {low:g} to {high:g}" if high < math.inf else f"of at least {low:g}"
         raise TmfError(f"{name} must be a number {accepted}, not {value!r}.")
@@ -123,9 +124,18 @@ def ratio(value: Any, name: str, low: float, high: float = math.inf) -> float:
 
 def count(value: Any, name: str, low: int = 1) -> int:
     """A whole number of at least `low`. 2e5 is accepted for 200000."""
+    value = _spelt_out(value)
     if not _is_number(value) or not low <= value < 2**63 or value % 1:
         raise TmfError(f"{name} must be a whole number of at least {low}, not {value!r}.")
     return int(value)
+
+
+def _spelt_out(value: Any) -> Any:
+    """A bare number that is written as text, as that number. Anything else is left as it is."""
+    match = isinstance(value, str) and len(value) < 100 and _NUMBER.fullmatch(value.replace("−", "-"))
+    if not match or match[2]:
+        return value
+    return int(match[1]) if match[1].isdecimal() else float(match[1])
 
 
 def _is_number(value: Any) -> bool:

@@ -72,13 +72,29 @@ class _Version(argparse.Action):
         parser.exit()
 
 
+class _Gate(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, options: argparse.Namespace, given: Any, *_: Any) -> None:  # type: ignore[override]
+        name, _equals, values = given.rpartition("=")
+        gates = vars(options).setdefault(self.dest, {})
+        if not name or name in gates:
+            raise argparse.ArgumentError(self, f"give each gate once, as in top=-1e12:1e12:41, not as {given!r}")
+        try:
+            gates[name] = flag_types.sweep("cm^-2", values)
+        except argparse.ArgumentTypeError as error:
+            raise argparse.ArgumentError(self, str(error)) from None
+
+
 def _compare(parser: _Parser) -> None:
-    parser.add_argument("device", help="a TOML device file")
+    parser.add_argument("device", help="a TOML device file, or a saved result to repeat with any flags changed")
+    parser.add_argument("--model", choices=("quantum", "classical", "both"), help="the models to run (both)")
     parser.add_argument("-o", "--output", metavar="FILE", help="save the result, as .nc (netCDF) or .csv")
-    parser.add_argument("--plot", metavar="FILE", help="draw R(B), or the fan of a density sweep: .png, .pdf, .svg")
+    parser.add_argument("--plot", metavar="FILE", help="draw R over the swept axes: .png, .pdf, .svg")
     _sweep_flags(parser)
     _quantum_flags(parser)
     add = parser.add_argument_group("classical model").add_argument
+    plain, lengths = (functools.partial(flag_types.sweep, unit) for unit in ("dimensionless", "um"))
+    add("--specularity", type=plain, metavar="SWEEP", help="of the walls, from 0 to 1 (the device's)")
+    add("--mean-free-path", type=lengths, metavar="SWEEP", help="in µm, or inf (the device's)")
     add("--rays", type=flag_types.number, metavar="N", help="for each lead and field (200000)")
     add("--emission", choices=("cosine", "isotropic"), help="the law of the launch angles (cosine)")
     add(
@@ -92,7 +108,7 @@ def _compare(parser: _Parser) -> None:
 
 
 def _info(parser: _Parser) -> None:
-    parser.add_argument("file", help="a TOML device file, or a GDSII, OASIS or DXF mask")
+    parser.add_argument("file", help="a TOML device file, a saved result, or a GDSII, OASIS or DXF mask")
     parser.add_argument("--plot", metavar="FILE", help="draw the device or the mask")
     _sweep_flags(parser)
     _quantum_flags(parser)
@@ -112,6 +128,7 @@ def _sweep_flags(parser: _Parser) -> None:
     add("-B", "--fields", dest="B", type=fields, metavar="SWEEP", help="in T (chosen from the geometry)")
     add("--temperature", type=functools.partial(flag_types.sweep, "K"), metavar="SWEEP", help="in K (0)")
     add("--density", type=functools.partial(flag_types.sweep, "cm^-2"), metavar="SWEEP", help="in cm⁻² (the device's)")
+    add("--gate", "--gates", dest="gates", action=_Gate, metavar="NAME=SWEEP", help="in cm⁻²; may be repeated")
     add("--energy-step", metavar="MEV", help="the widest spacing of the thermal energy grid")
 
 
@@ -124,7 +141,7 @@ def _quantum_flags(parser: _Parser) -> None:
         metavar="S",
         help="the scaling factor s (the smallest that the engine affords)",
     )
-    add("--tolerance", type=flag_types.number, help="the error allowed in each T_ij (1e-6)")
+    add("--tolerance", type=flag_types.number, help="the error allowed in each T_ij (1e-6; 1e-3 with a potential)")
     add("--scaled-energy", metavar="MEV", help="overrides the Fermi energy of the scaled lattice")
     add(
         "--roughness",
@@ -138,4 +155,4 @@ def _quantum_flags(parser: _Parser) -> None:
         metavar="MIN,MAX",
         help="the steps of a rough edge, in sites or as lengths (2,6)",
     )
-    add("--samples", type=flag_types.number, metavar="N", help="the number of rough samples")
+    add("--samples", type=flag_types.number, metavar="N", help="the number of samples of rough edges or puddles")

@@ -22,7 +22,7 @@ def running_flags(parser: argparse.ArgumentParser) -> None:
 def sweep(unit: str, text: str) -> Any:
     try:
         if ":" not in text:
-            return units.array(items(text) if "," in text else text, unit, "a value")
+            return units.array(items(text) if "," in text else text, unit, "a value", infinite=unit == "um")
         if text.count(":") != 2:
             raise TmfError(f"A range is FIRST:LAST:COUNT, such as -0.1:0.4:101, not {text!r}.")
         first, last, count = text.split(":")

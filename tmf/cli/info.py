@@ -12,7 +12,7 @@ from tmf.device import focusing, mouths
 from tmf.device.description import Device
 from tmf.io import opening
 from tmf.io.masks import gds
-from tmf.sweeps import workers
+from tmf.sweeps import clusters, workers
 from tmf.sweeps.axes import Axes
 
 if TYPE_CHECKING:
@@ -53,7 +53,9 @@ def _mask(path: str, layers: Options, picture: Path | None) -> None:
 
 def _device(device: Device, options: Options, picture: Path | None) -> None:
     B = options.pop("B", None)
-    axes = Axes.of(device, B, density=options.get("density"), temperature=options.get("temperature", 0))
+    axes = Axes.of(
+        device, B, **{name: options[name] for name in ("density", "temperature", "gates") if name in options}
+    )
     print(_description(device, axes), end="\n\n", flush=True)
     if picture:  # before the estimate, which may refuse the device
         run_setup.save_figure(tmf.plot.device(device), picture)
@@ -95,5 +97,9 @@ def _cost(estimate: "Estimate") -> str:
         ["Solves", f"{estimate.solves:,} of about {text.duration(estimate.seconds)} each"],
         ["Time", f"about {text.duration(total)} on {count} worker{'s' * (count > 1)}"],
         ["Memory", f"about {text.memory(estimate.bytes)} for each worker"],
+        [
+            "On Dask",
+            f"one thread and a memory limit of {text.memory(clusters.memory_limit(estimate.bytes))} for each worker",
+        ],
     ]
     return f"Quantum model\n{text.table(rows, names=2)}"

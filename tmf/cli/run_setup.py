@@ -6,7 +6,6 @@ import logging
 import os
 import shlex
 import tempfile
-import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from pathlib import Path
@@ -14,7 +13,7 @@ from typing import Any
 
 import tmf
 from tmf.base import files
-from tmf.base.errors import TmfError, TmfWarning
+from tmf.base.errors import TmfError
 from tmf.cli.arguments import Options, take
 from tmf.sweeps import checkpoints
 
@@ -102,6 +101,4 @@ def _cluster(address: str) -> Iterator[Executor]:
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise TmfError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
     with client:
-        if not client.nthreads():
-            warnings.warn(f"The scheduler at {address} has no workers yet. The run waits.", TmfWarning, stacklevel=1)
         yield client.get_executor(pure=False)

@@ -190,6 +190,11 @@ def describe(name: str) -> dict[str, str]:
     return {"units": unit, "long_name": meaning}
 
 
+def standard_unit(name: str) -> str:
+    """The unit of a standard variable, for one that has lost its attributes; "1" for any other."""
+    return _DESCRIPTIONS.get(name, ("1",))[0]
+
+
 def _attribute(value: Any) -> Any:
     return value if isinstance(value, str | int | float | np.number) and not isinstance(value, bool) else as_json(value)
 

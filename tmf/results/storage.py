@@ -15,16 +15,7 @@ from tmf.results import datasets
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _NETCDF3 = b"CDF"
-_COLUMNS = {
-    "model": "model",
-    "sample": "sample",
-    "density": "density (cm^-2)",
-    "temperature": "temperature (K)",
-    "B": "B (T)",
-    "resistance": "resistance (ohm)",
-    "resistance_error": "resistance_error (ohm)",
-    "status": "status",
-}
+_SLASH = "\u2215"  # stands for "/" in a gate's name, which HDF5 would take for a folder
 
 
 def save(result: xr.Dataset, path: files.PathLike) -> None:
@@ -67,7 +58,7 @@ def load(path: files.PathLike) -> xr.Dataset:
     try:
         with xr.open_dataset(source, engine=engine, decode_times=False, decode_timedelta=False) as stored:
             _check_stored(stored, source)
-            result = stored.load().drop_encoding()
+            result = _respelt(stored.load().drop_encoding(), _SLASH, "/")
     except TmfError:
         raise
     except Exception as error:  # HDF5 reports damage by many unrelated types
@@ -98,7 +89,11 @@ def _check_stored(stored: xr.Dataset, source: Path) -> None:
 def _netcdf(result: xr.Dataset) -> memoryview:
     """The file is made in memory, since HDF5 does not recover from a full disk."""
     checked = {name: {"fletcher32": True} for name, data in result.items() if data.ndim and data.dtype.kind == "f"}
-    stored = result.drop_encoding().assign_attrs({"format_version": datasets.FORMAT_VERSION, **result.attrs})
+    stored = (
+        _respelt(result, "/", _SLASH)
+        .drop_encoding()
+        .assign_attrs({"format_version": datasets.FORMAT_VERSION, **result.attrs})
+    )
     buffer = io.BytesIO()
     try:
         # Unlike this, to_netcdf asks any Dask cluster that is connected for a lock, and fails with it.
@@ -109,10 +104,24 @@ def _netcdf(result: xr.Dataset) -> memoryview:
     return memoryview(buffer.getvalue())
 
 
+def _heading(column: xr.DataArray) -> str:
+    unit = column.attrs.get("units") or datasets.standard_unit(str(column.name))
+    return str(column.name) if unit == "1" else f"{column.name} ({unit})"
+
+
+def _respelt(result: xr.Dataset, old: str, new: str) -> xr.Dataset:
+    return result.rename({name: str(name).replace(old, new) for name in result.coords if old in str(name)})
+
+
 def _table(result: xr.Dataset) -> bytes:
     """One row for each point. Lead names stand only inside headings, where no spreadsheet reads them as numbers."""
     T, names, _ = datasets.measurement(result, None, None)
-    columns = {heading: result[name] for name, heading in _COLUMNS.items() if name in result.variables}
+    first = ["model", "sample", "density"]
+    last = ["temperature", "B", "resistance", "resistance_error", "status"]
+    # Scalar coordinates too: a gate's value, or a label that the user gave.
+    others = [name for name in (*T.dims[:-2], *T.coords) if name in T.dims[:-2] or not T[name].ndim]
+    listed = [*first, *(name for name in dict.fromkeys(others) if name not in (*first, *last, "fermi_energy")), *last]
+    columns = {_heading(result[name]): result[name] for name in listed if name in result.variables or name in T.dims}
     if "channels" in result:
         columns |= {f"N({name})": result.channels.sel(lead=name) for name in names}
     for collector, injector in itertools.product(names, names):

@@ -2,6 +2,9 @@
 
 After a header, each line is a CRC-32 and a JSON record: a model's identity, or one point's values. Lines are only
 ever appended, so a crash can spoil no more than the last, and a spoilt line is just a point to compute again.
+
+A correction that makes stored points wrong gives the identity a ``revision``, with a ``number`` and a ``reason``.
+Points of another revision stay in the file, but are computed again.
 """
 
 import contextlib
@@ -9,6 +12,7 @@ import json
 import os
 import re
 import time
+import warnings
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -18,7 +22,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tmf.base import files
-from tmf.base.errors import TmfError
+from tmf.base.errors import TmfError, TmfWarning
 
 FORMAT_VERSION = 1
 Point = tuple[float, ...]
@@ -34,7 +38,7 @@ class Checkpoint:
         self.path = files.as_path(path, "checkpoint")
         self.done: dict[Point, NDArray[np.float64]] = {}
         identity = json.loads(files.as_json(identity))
-        self._model = identity.get("model")
+        self._model, self._reason = identity.get("model"), identity.get("revision", {}).pop("reason", "")
         # Each point names its whole identity, so it is never taken for another run's, whatever else is spoilt.
         self._run = f"{zlib.crc32(json.dumps(identity, sort_keys=True).encode()):08x}"
         self._synced = time.monotonic()
@@ -47,17 +51,30 @@ class Checkpoint:
 
     def _read(self, identity: dict[str, Any]) -> bool:
         """Fill `done`, and say whether the file holds this identity already."""
-        known = False
+        known, outdated, stale = False, set(), 0
         for record in _records(self.path):
             if "identity" in record:
+                if self._is_outdated(record["identity"], identity):
+                    outdated.add(record["run"])
                 self._check(record["identity"], identity)
                 known |= record["run"] == self._run
             elif record["run"] == self._run:
                 self.done[tuple(record["point"])] = np.array(record["values"], float)
+            else:
+                stale += record["run"] in outdated
+        if stale and not known:
+            reason = self._reason or "They come from another version of tmf."
+            message = f"The {stale:,} {self._model} points in {self.path} are computed again. {reason}"
+            warnings.warn(message, TmfWarning, stacklevel=1)
         return known
 
+    def _is_outdated(self, stored: dict[str, Any], identity: dict[str, Any]) -> bool:
+        old, new = (side.get("revision", {}).get("number", 0) for side in (stored, identity))
+        return stored.get("model") == self._model and old != new
+
     def _check(self, stored: dict[str, Any], identity: dict[str, Any]) -> None:
-        if stored.get("model") != self._model:  # two models share a file, if they share the device
+        # Two models, or two revisions, share a file if they share the device.
+        if stored.get("model") != self._model or self._is_outdated(stored, identity):
             stored, identity = {"device": stored.get("device")}, {"device": identity.get("device")}
         if changes := list(_differences(stored, identity, "")):
             raise TmfError(

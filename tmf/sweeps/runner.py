@@ -17,6 +17,7 @@ from tqdm import tqdm
 from tmf.base import units
 from tmf.base.errors import TmfError
 from tmf.base.files import PathLike
+from tmf.sweeps import clusters
 from tmf.sweeps import workers as local
 from tmf.sweeps.axes import check_points
 from tmf.sweeps.checkpoints import Checkpoint, Point
@@ -96,6 +97,8 @@ def run(
         Whether local workers are threads, for a job that releases the GIL. Otherwise they are spawned processes.
     """
     executor, workers, checkpoint = resources.executor, resources.workers, resources.checkpoint
+    if not (threads or local.may_start_processes()):
+        workers = 1
     asked = [tuple(float(value) + 0.0 for value in point) for point in points]
     check_points(len(asked))
     kept = None if checkpoint is None else Checkpoint(checkpoint, identity)
@@ -112,7 +115,7 @@ def run(
             bar.update(len(outcomes))
 
         if executor is not None:
-            _on_executor(job, missing, finish, executor)
+            _on_executor(job, missing, finish, executor, worker_bytes)
         elif len(missing) < 2 or workers == 1 or (size := min(local.count(workers, worker_bytes), len(missing))) == 1:
             with local.one_blas_thread():
                 for point in missing:
@@ -158,10 +161,12 @@ def _task(job: Job, batch: list[Point]) -> tuple[list[Outcome], float]:
         return [_attempt(job, point) for point in batch], (time.perf_counter() - start) / len(batch)
 
 
-def _on_executor(job: Job, points: list[Point], finish: Finish, executor: futures.Executor) -> None:
+def _on_executor(
+    job: Job, points: list[Point], finish: Finish, executor: futures.Executor, worker_bytes: float
+) -> None:
     waiting = collections.deque(points)
     try:
-        _feed(job, waiting, finish, executor, _OPEN_TASKS)
+        _feed(job, waiting, finish, executor, _OPEN_TASKS, while_idle=clusters.Watch(executor, worker_bytes))
     except futures.BrokenExecutor as error:  # it is the user's, and cannot be started again from here
         finish(dict.fromkeys(waiting, Outcome(None, f"the executor stopped ({error})")))
 
@@ -198,6 +203,7 @@ def _feed(
     most_open: int,
     *,
     cancel: bool = True,
+    while_idle: Callable[[], None] = lambda: None,
 ) -> None:
     """Keep an executor busy until nothing is waiting. If it breaks, the unfinished points are waiting again."""
     opened: dict[futures.Future[Any], list[Point]] = {}
@@ -220,6 +226,7 @@ def _feed(
             try:
                 future = closed.get(timeout=0.5)  # on Windows, Ctrl-C cannot end a wait
             except queue.Empty:
+                while_idle()
                 continue
             batch = opened.pop(future)
             failure = TmfError("the executor dropped the task") if future.cancelled() else future.exception()

@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib
+import multiprocessing
 import os
 import signal
 import threading
@@ -25,6 +26,7 @@ _lock = threading.Lock()
 _blas_users = 0
 _blas_limit: Any = None
 _spare: dict[int, loky.ProcessPoolExecutor] = {}  # at most one, by its number of processes
+_inherited: list[loky.ProcessPoolExecutor] = []
 
 
 def count(wanted: int | None, worker_bytes: float) -> int:
@@ -32,6 +34,11 @@ def count(wanted: int | None, worker_bytes: float) -> int:
     cores = loky.cpu_count()
     fit = int(available_memory() // (worker_bytes + _PROCESS_BYTES)) if worker_bytes else cores
     return max(min(wanted or cores, cores, fit), 1)
+
+
+def may_start_processes() -> bool:
+    """False in a daemon process, such as a worker of `multiprocessing.Pool` or of Dask."""
+    return not multiprocessing.current_process().daemon
 
 
 def available_memory() -> int:
@@ -100,6 +107,19 @@ def processes(size: int) -> Iterator[loky.ProcessPoolExecutor]:
 def _dismiss() -> None:
     while _spare:
         _spare.popitem()[1].shutdown()
+
+
+def _forget_parent() -> None:
+    """A forked child inherits the pool but not the thread that serves it, and perhaps a lock that is held."""
+    global _lock
+    _lock = threading.Lock()
+    _inherited.extend(_spare.values())  # freeing a pool would tell the parent's thread to shut it down
+    _spare.clear()
+    loky.process_executor._threads_wakeups.clear()  # or the child would wait for that thread as it exits
+
+
+if hasattr(os, "register_at_fork"):  # not on Windows
+    os.register_at_fork(after_in_child=_forget_parent)
 
 
 def _start_worker(parent: int) -> None:

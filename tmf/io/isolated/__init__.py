@@ -31,7 +31,11 @@ def read(reader: str, file: Path, kind: str, limit: int) -> tuple[dict[str, Any]
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             timeout=seconds,
-            env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            env={
+                **os.environ,
+                "OPENBLAS_NUM_THREADS": "1",
+                "PYTHONPATH": os.pathsep.join(str(entry) for entry in sys.path if entry),
+            },
         )
     except subprocess.TimeoutExpired:
         raise TmfError(f"The {kind} file seems damaged: its reader was stuck after {seconds:.0f} s.") from None
