@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tmf import analysis
+from tmf.analysis import computed
 from tmf.base.errors import TmfError
 from tmf.device import description, focusing
 from tmf.device.description import Device, Pair
@@ -39,7 +40,7 @@ def comparison(
     ax : matplotlib.axes.Axes, optional
         Draw everything here. By default a new figure.
     """
-    device = analysis.measured_device(result, current, voltage)
+    device = computed.measured_device(result, current, voltage)
     R = analysis.along_field(datasets.resistance(result, current=current, voltage=voltage))
     swept = _swept(R) if ax is None else []
     grid_of_data = [
@@ -61,7 +62,7 @@ def terms(result: xr.Dataset, *, current: Pair | None = None, voltage: Pair | No
 
     `current` and `voltage` are by default the device's own.
     """
-    device = analysis.measured_device(result, current, voltage)
+    device = computed.measured_device(result, current, voltage)
     parts = analysis.along_field(analysis.terms(result, current=current, voltage=voltage))
     rows = [split(row, "model") for part in split(parts, "density") for row in split(part, "temperature")]
     figure, grid = style.panels(len(rows), len(rows[0]), sharex=True, sharey="row")

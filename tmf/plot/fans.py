@@ -10,6 +10,7 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
 from tmf import analysis
+from tmf.analysis import computed
 from tmf.base import units
 from tmf.base.errors import TmfError
 from tmf.device import focusing
@@ -43,7 +44,7 @@ def fan(
     ax : matplotlib.axes.Axes, optional
         Where to draw a single model and temperature. By default a new figure.
     """
-    device = analysis.measured_device(result, current, voltage)
+    device = computed.measured_device(result, current, voltage)
     R = analysis.along_field(analysis.mean_over_samples(datasets.resistance(result, current=current, voltage=voltage)))
     if "density" not in R.dims or len(np.unique(R.density)) < 2 or len(R.B) < 2:
         raise TmfError("A fan needs two or more densities and fields, as with density=np.linspace(-1e12, 1e12, 41).")

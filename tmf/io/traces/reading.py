@@ -13,7 +13,7 @@ from tmf.base import limits, units
 from tmf.base.errors import TmfError, TmfWarning
 from tmf.base.files import PathLike
 from tmf.io import opening
-from tmf.io.traces import columns, netcdf
+from tmf.io.traces import columns, netcdf, sweeps
 from tmf.io.traces.columns import Column
 from tmf.io.traces.text_tables import TextTable
 
@@ -21,7 +21,6 @@ Table = TextTable | netcdf.NetcdfTable
 
 _EXAMPLES = {"T": "T, mT, Oe or G", "Ω": "ohm, mohm or kohm", "V": "V, mV or uV", "A": "A, uA or nA"}
 _OVERLOAD = 1e30  # meters write 9.9e37 when they are out of range
-_TURN = 0.02  # of the range of the field: a smaller step back is jitter, not a new sweep
 
 
 def read_trace(
@@ -82,7 +81,7 @@ def read_trace(
             B, R = _values(table, chosen, current)
         except TmfError as error:
             raise type(error)(f"{error} {columns.listed(table.columns)}{table.hint}") from None
-        number, rising = sweeps(B)
+        number, rising = sweeps.numbered(B)
         kept = _select(number, rising, sweep)
     for note in table.notes:
         warnings.warn(f"{file}: {note}", TmfWarning, stacklevel=2)
@@ -162,32 +161,6 @@ def _values(table: Table, chosen: list[tuple[Column, float]], current: Any) -> t
     if np.ptp(B) <= max(1e-5, 1e-4 * abs(B).max()):
         raise TmfError(f"The field in column {wanted[0]} is constant, at {B[0]:g} T. Another column must be the sweep.")
     return B, signal / (measured[0] if measured else amperes)
-
-
-def sweeps(B: NDArray[np.float64]) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
-    """The number of each row's sweep, and for each sweep whether the field rises. A turning point ends its sweep."""
-    fields, step = B.tolist(), _TURN * np.ptp(B)
-    first = int(np.argmax(np.maximum.accumulate(B) - np.minimum.accumulate(B) > step))
-    ends: list[int] = []
-    signs, extreme = [1 if B[first] > B[0] else -1], first
-    for row in range(first, len(fields)):
-        gain = signs[-1] * (fields[row] - fields[extreme])
-        if gain > 0 or (gain == 0 and row == len(fields) - 1):
-            extreme = row
-        elif gain < -step:
-            # A turning point that was measured twice gives one row to each sweep.
-            before = abs(fields[extreme] - fields[extreme - 1]) if extreme > (ends[-1] + 1 if ends else 0) else step
-            ends.append(extreme - int(10 * before < min(step, abs(fields[extreme + 1] - fields[extreme]))))
-            signs.append(-signs[-1])
-            extreme = row
-    ends.append(len(fields) - 1)
-    starts = [0, *(end + 1 for end in ends[:-1])]
-    # A single jump back is no sweep: it lands on the first row of the next one.
-    real = [
-        n for n in range(len(ends)) if n in (0, len(ends) - 1) or ends[n] > starts[n] or ends[n - 1] == starts[n - 1]
-    ]
-    lengths = np.diff([-1, *(ends[n] for n in real)])
-    return np.repeat(np.arange(len(real)), lengths), np.array(signs)[real] > 0
 
 
 def _select(number: NDArray[np.int64], rising: NDArray[np.bool_], sweep: Any) -> NDArray[np.bool_]:

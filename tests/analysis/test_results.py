@@ -1,6 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from scipy import constants
+from shapely import box
 
 import tmf
 from tests import synthetic
@@ -84,3 +87,34 @@ def test_the_rms_gap_skips_failed_fields():
     assert analysis.rms_gap(both).item() == pytest.approx(5 / np.sqrt(3))
     with pytest.raises(tmf.TmfError, match="both models"):
         analysis.rms_gap(both.sel(model="quantum"))
+
+
+def test_a_changed_resistance_is_what_is_analysed():
+    ds = synthetic.result_with(SHAPE, B)
+    ds["resistance"] = 2 * ds.resistance
+    assert analysis.extrema(ds).resistance.max() == pytest.approx(300, abs=0.1)
+    assert analysis.extrema(ds, voltage=(3, 4)).resistance.max() == pytest.approx(300, abs=0.1)
+    assert analysis.extrema(ds, voltage=(4, 3)).resistance.min() == pytest.approx(-150, abs=0.1)
+
+
+@pytest.mark.parametrize(("dim", "names"), [("run", [0, 1]), (pd.Index(["a", "b"], name="run"), ["a", "b"])])
+def test_the_users_own_dimension_is_a_column(dim, names):
+    ds = xr.concat([synthetic.result_with(factor * SHAPE, B) for factor in (1, 2)], dim, data_vars="all")
+    first = analysis.extrema(ds.expand_dims("model")).query("order == 1")
+    assert first.run.tolist() == names and first.model.tolist() == ["quantum"] * 2
+    np.testing.assert_allclose(first.resistance, [150, 300], atol=0.1)
+
+
+def test_the_focusing_fields_follow_the_density_along_the_orbit():
+    def gated(shape):
+        return BAR.replace(gates={"top": tmf.Gate(shape, density=-4 * BAR.density, width="20 nm")})
+
+    x0, y0, x1, y1 = BAR.body.bounds
+    middle = (BAR.leads["2"].centroid.x + BAR.leads["3"].centroid.x) / 2
+    everywhere, across = gated(box(x0 - 1, y0 - 1, x1 + 1, y1 + 1)), gated(box(middle, y0 - 1, x1, y1 + 1))
+    np.testing.assert_allclose(analysis.focusing_fields(everywhere, orders=1), [-2 * B_1], rtol=1e-6)
+    np.testing.assert_allclose(analysis.focusing_fields(gated(box(x0, y0, x0 + 0.2, y1)), orders=1), [B_1], rtol=1e-6)
+    with pytest.raises(tmf.TmfError, match="changes the density"):
+        analysis.focusing_fields(across)
+    table = analysis.extrema(synthetic.result(device=across, B=B, gates={"top": [BAR.density, 0]}))
+    assert set(table.top) == {BAR.density, 0} and set(table.dropna().top) == {BAR.density}
