@@ -20,15 +20,6 @@ nav:
       - Performance: performance.md
       - Architecture: architecture.md
   - API reference: api.md
-plugins:
-  - search
-  - mkdocstrings:
-      handlers:
-        python:
-          options:
-            docstring_style: numpy
-            docstring_options: { warn_unknown_params: false, warn_missing_types: false }
-            docstring_section_style: list
-            show_root_heading: true
-            show_source: false
-            heading_level: 3
+exclude_docs: |
+  *.py
+  __pycache__/

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import tmf
+from docs import make_api
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.S | re.M)
@@ -26,3 +27,13 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         for block in BLOCK.findall(page.read_text("utf-8")):
             exec(compile(block, str(page), "exec"), names)
     assert names["tmf"] is tmf
+
+
+def test_the_api_page_is_what_the_docstrings_say():
+    assert make_api.PAGE.read_text("utf-8") == make_api.page(), "Run: python -m docs.make_api"
+
+
+def test_the_api_page_has_every_exported_name():
+    listed = [item for patterns in make_api._SECTIONS.values() for _, item in make_api.entries(patterns)]
+    exported = [getattr(package, name) for package in (tmf, tmf.io) for name in package.__all__]
+    assert all(item in listed for item in exported if callable(item))
