@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import tmf
+from tmf.physics import graphene
 from tmf.sweeps.axes import Axes
 
 
@@ -106,7 +107,7 @@ def result_with(R, B, model="quantum", device=None):
     from tmf.results import datasets
 
     device = device or tmf.presets.focusing_bar()
-    ratio = np.asarray(R) / (tmf.graphene.RESISTANCE_QUANTUM / 4)
+    ratio = np.asarray(R) / (graphene.RESISTANCE_QUANTUM / 4)
     x = 2 * ratio / (1 + np.sqrt(1 + ratio**2))
     change = np.array([[0, 0, -1, 1], [0, 0, 1, -1], [-1, 1, 0, 0], [1, -1, 0, 0]])
     T = 1 + x[:, None, None] * change

@@ -23,8 +23,7 @@ def run(options: Options) -> None:
     """Run the command with its parsed flags."""
     path = options.pop("device")
     output, picture = run_setup.outputs(options, path)
-    device = tmf.read_device(path)
-    run_setup.take_roughness(options)
+    device, options = run_setup.job(path, options)
     with run_setup.resources(options) as resources:
         result = tmf.compare(device, **options, **resources)
         if output:

@@ -12,6 +12,8 @@ from tmf.device import focusing, mouths
 from tmf.device.description import Device
 from tmf.io import opening
 from tmf.io.masks import gds
+from tmf.materials import Graphene
+from tmf.results import mismatches
 from tmf.sweeps import clusters, workers
 from tmf.sweeps.axes import Axes
 
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from tmf.quantum.run_estimate import Estimate
 
 _MASK_FLAGS = ("mesa", "contacts", "etch", "cell", "window", "at", "unit")
+_BILLIARD_ONLY = {"model", "rays", "emission", "grid", "channels", "specularity", "mean_free_path"}  # of a saved result
 _MASK_SUFFIXES = (".gds", ".gds2", ".gdsii", ".oas", ".oasis", ".dxf")
 
 
@@ -34,7 +37,7 @@ def run(options: Options) -> None:
     if is_mask:
         _mask(path, layers, picture)
     else:
-        _device(tmf.read_device(path), options, picture)
+        _device(*run_setup.job(path, options), picture)
 
 
 def _is_mask(path: str) -> bool:
@@ -60,8 +63,10 @@ def _device(device: Device, options: Options, picture: Path | None) -> None:
     if picture:  # before the estimate, which may refuse the device
         run_setup.save_figure(tmf.plot.device(device), picture)
         print()
-    run_setup.take_roughness(options)
-    print(_cost(tmf.quantum.estimate(device, B, **options)))
+    if not isinstance(device.material, Graphene):
+        print(mismatches.billiard_only(device))
+        return
+    print(_cost(tmf.quantum.estimate(device, B, **{key: options[key] for key in options.keys() - _BILLIARD_ONLY})))
 
 
 def _description(device: Device, axes: Axes) -> str:

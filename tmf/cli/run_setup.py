@@ -51,12 +51,27 @@ def save_figure(figure: Any, path: Path) -> None:
     print(f"Drew {path}")
 
 
-def take_roughness(options: Options) -> None:
-    """Turn the flags of rough edges in `options` into the quantum model's option."""
-    if given := take(options, "roughness", "runs"):
-        if "roughness" in given:
-            given["depth"] = given.pop("roughness")
-        options["roughness"] = tmf.quantum.Roughness(**given)
+def job(path: str, flags: Options) -> tuple[tmf.Device, Options]:
+    """The device in a file, and the models' options. A saved result supplies its own wherever no flag is given."""
+    from tmf.io.device_files import is_stored_result
+
+    if is_stored_result(path):
+        from tmf.results import datasets, repeating
+
+        result = tmf.load(path)
+        device, stored = datasets.device_of(result), repeating.arguments(result)
+    else:
+        device, stored = tmf.read_device(path), {}
+    if "rays" in flags:
+        stored.pop("grid", None)
+    rough = take(flags, "roughness", "runs")
+    rough = stored.pop("roughness", {}) | {"depth" if key == "roughness" else key: rough[key] for key in rough}
+    options = stored | flags
+    if "gates" in stored:
+        options["gates"] = stored["gates"] | flags.get("gates", {})
+    if rough:
+        options["roughness"] = tmf.quantum.Roughness(**rough)
+    return device, options
 
 
 @contextlib.contextmanager

@@ -88,6 +88,8 @@ def _check_stored(stored: xr.Dataset, source: Path) -> None:
 
 def _netcdf(result: xr.Dataset) -> memoryview:
     """The file is made in memory, since HDF5 does not recover from a full disk."""
+    import h5netcdf
+
     checked = {name: {"fletcher32": True} for name, data in result.items() if data.ndim and data.dtype.kind == "f"}
     stored = (
         _respelt(result, "/", _SLASH)
@@ -97,8 +99,8 @@ def _netcdf(result: xr.Dataset) -> memoryview:
     buffer = io.BytesIO()
     try:
         # Unlike this, to_netcdf asks any Dask cluster that is connected for a lock, and fails with it.
-        with xr.backends.H5NetCDFStore.open(buffer, mode="w", lock=False) as store:
-            stored.dump_to_store(store, encoding=checked)
+        with h5netcdf.File(buffer, "w") as file:
+            stored.dump_to_store(xr.backends.H5NetCDFStore(file, mode="w", lock=False), encoding=checked)
     except (TypeError, ValueError) as error:
         raise TmfError(f"netCDF cannot hold this dataset: {error}") from None
     return memoryview(buffer.getvalue())
