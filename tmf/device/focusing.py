@@ -1,15 +1,19 @@
 """Where skipping orbits carry the current from one contact into another: the semiclassical focusing fields."""
 
+import cmath
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 
 from tmf.device.description import Device
 from tmf.device.mouths import Mouth, mouths
+from tmf.materials import fermi_surface
 from tmf.physics import graphene
 
 _ALIGNED = math.sin(math.radians(2))  # masks are drawn on a grid, so one edge is seldom exactly straight
+_SAME = 1e-3  # sheets whose fields are as close as this make one series of peaks
 
 
 def spacing(device: Device) -> float | None:
@@ -26,19 +30,45 @@ def polarity(device: Device) -> int:
 
 
 def first_field(device: Device, energy: float) -> float | None:
-    """B_1 in T with its sign, at a Fermi energy in meV, or None if the measured leads do not focus."""
-    distance = spacing(device)
+    """B_1 in T with its sign, at a Fermi energy in meV, or None if the measured leads do not focus.
+
+    Of several sheets it is that of the one that carries the most current, and with no carriers it is 0.
+    """
+    return None if spacing(device) is None else next(iter(first_fields(device, energy)), 0.0)
+
+
+def first_fields(device: Device, energy: float) -> list[float]:
+    """B_1 of each series of peaks, the strongest first: the field at which a sheet's longest skip spans the leads."""
+    distance, _, wall = _trip(device)
     if distance is None:
-        return None
-    return math.copysign(graphene.focusing_field(energy, abs(distance)), distance * energy)
+        return []
+    if device.material.circular:
+        field = float(diameter_field(device, energy, abs(distance)))
+        return [math.copysign(field, distance * device.material.density(energy))] if field else []
+    wall *= cmath.rect(1, -math.radians(device.crystal_angle))
+    surface = device.material.fermi_surface(energy)
+    flux: dict[float, float] = {}
+    for sheet, copies in zip(surface.sheets, surface.copies, strict=True):
+        width = math.copysign(fermi_surface.longest_chord(sheet, wall), fermi_surface.area(sheet))
+        field = width / (graphene.E_OVER_HBAR * distance)
+        field = next((known for known in flux if math.isclose(known, field, rel_tol=_SAME)), field)
+        flux[field] = flux.get(field, 0) + copies * fermi_surface.variation(sheet, wall)
+    return sorted(flux, key=flux.__getitem__, reverse=True)
 
 
-def _trip(device: Device) -> tuple[float | None, int]:
+def diameter_field(device: Device, energy: Any, diameter: float) -> Any:
+    """|B| = 2ħk_F/ed in T, at which a circular orbit at each energy in meV is `diameter` µm across."""
+    return 2 * device.material.wave_number(energy) / (graphene.E_OVER_HBAR * diameter)
+
+
+def _trip(device: Device) -> tuple[float | None, int, complex]:
+    """The spacing, the polarity, and the direction of the edge."""
     by_name = {mouth.name: mouth for mouth in mouths(device)}
     for (i, injector), (j, collector) in itertools.product(enumerate(device.current), enumerate(device.voltage)):
         if injector != collector and (distance := _along_edge(by_name[injector], by_name[collector])):
-            return distance, 1 if i == j else -1
-    return None, 1
+            run = by_name[injector].runs[0]
+            return distance, 1 if i == j else -1, complex(*run[-1] - run[0]) / by_name[injector].span
+    return None, 1, 1
 
 
 def _along_edge(injector: Mouth, collector: Mouth) -> float | None:

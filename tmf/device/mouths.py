@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from tmf.device import outline
 from tmf.device.description import Device
+from tmf.materials import Graphene
 from tmf.physics import graphene
 
 
@@ -58,12 +59,20 @@ def mouths(device: Device) -> list[Mouth]:
 def channels(device: Device, energy: Any, *, continuous: bool = False) -> NDArray[np.float64]:
     """N_i of the real sample at each energy in meV, with the leads along the last axis.
 
-    A straight mouth has the open channels of its ribbon. A bent one, or with `continuous` every one, has 2 k_F w/π.
+    In graphene a straight mouth has the open channels of its ribbon. A bent one, or with `continuous` or in another
+    material every one, has valleys × w ∮|dk∥|/4π, which for a circle is valleys × k_F w/π.
     """
+    material, found = device.material, mouths(device)
+    if not material.circular:
+        turn = np.exp(-1j * math.radians(device.crystal_angle))
+        steps = [np.concatenate([np.diff(run @ (1, 1j)) for run in mouth.runs]) * turn for mouth in found]
+        starts, pieces = np.cumsum([0, *map(len, steps[:-1])]), np.concatenate(steps)
+        rows = [np.add.reduceat(material.fermi_surface(level).channels(pieces), starts) for level in np.ravel(energy)]
+        return np.reshape(rows, (*np.shape(energy), len(found)))
     counts = [
-        graphene.open_channels(mouth.edge, mouth.rows, energy)
-        if mouth.straight and not continuous
-        else 2 * graphene.wave_number(energy) * mouth.length / np.pi
-        for mouth in mouths(device)
+        graphene.open_channels(mouth.edge, mouth.rows, np.divide(energy, material.stiffness))
+        if isinstance(material, Graphene) and mouth.straight and not continuous
+        else material.valleys * material.wave_number(energy) * mouth.length / np.pi
+        for mouth in found
     ]
     return np.stack(counts, axis=-1).astype(float)
