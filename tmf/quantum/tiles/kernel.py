@@ -84,13 +84,16 @@ def _product(
 
 
 @compiled(nogil=True)
-def _add_elements(front: Numbers, rows: Indices, flux: Numbers, unit: float) -> None:
+def _add_elements(front: Numbers, rows: Indices, flux: Numbers, unit: float, weights: Numbers) -> None:
     for element in range(0, len(rows), 3):
+        weight = weights[element // 3 * 4] if len(weights) else 1.0
         for i in range(element, element + 3):
+            if len(weights) and rows[i] >= 0:
+                front[rows[i], rows[i]] += weights[i + element // 3 + 1]
             for j in range(element, element + 3):
                 if rows[i] >= 0 and rows[j] >= 0:
                     angle = unit * (flux[j] - flux[i])
-                    front[rows[i], rows[j]] += math.cos(angle) + math.sin(angle)
+                    front[rows[i], rows[j]] += weight * (math.cos(angle) + math.sin(angle))
 
 
 @compiled(nogil=True)
@@ -189,16 +192,24 @@ def _add_link(
 
 
 @compiled(nogil=True)
-def _fold(front: Numbers, fold: np.void, numbers: Numbers, cells: Indices) -> None:
-    """Reflect a piece's columns and then its rows, in place. That leaves its spare ones unused."""
+def _fold(front: Numbers, fold: np.void, numbers: Numbers, cells: Indices, springs: bool) -> None:
+    """Reflect a piece's columns and then its rows, in place.
+
+    That leaves its spare ones unused. With `springs`, a third shear turns them into the dropped functions.
+    """
     row, spare, size, count = fold["row"], fold["spare"], fold["functions"], fold["dropped"]
     span, V, W = len(front), (_at(numbers, fold["V_at"]), count), (_at(numbers, fold["W_at"]), size)
     own, extra = (_at(front, row), span), (_at(front, spare), span)
-    _product(cells, (spare + count, count, size), own, V, extra, _ADD)
-    _product(cells, (spare + count, size, count), extra, W, own, _ADD)
+    height, width = (span, span) if springs else (spare + count, spare)
+    _product(cells, (height, count, size), own, V, extra, _ADD)
+    _product(cells, (height, size, count), extra, W, own, _ADD)
+    if springs:
+        _product(cells, (height, count, size), own, V, extra, _ADD)
     own, extra = (_at(front, row * span), span), (_at(front, spare * span), span)
-    _product(cells, (count, spare, size), V, own, extra, _TRANSPOSE | _ADD)
-    _product(cells, (size, spare, count), W, extra, own, _TRANSPOSE | _ADD)
+    _product(cells, (count, width, size), V, own, extra, _TRANSPOSE | _ADD)
+    _product(cells, (size, width, count), W, extra, own, _TRANSPOSE | _ADD)
+    if springs:
+        _product(cells, (count, width, size), V, own, extra, _TRANSPOSE | _ADD)
 
 
 @compiled(nogil=True)
@@ -345,7 +356,8 @@ def run(
         span, bonds = step["span"], 3 * step["elements"]
         work[0, : span * span] = 0
         front = work[0, : span * span].reshape(span, span)
-        _add_elements(front, indices[step["rows_at"] :][:bonds], numbers[step["flux_at"] :][:bonds], unit)
+        weights = leads[-1 - step["weights_at"] :] if step["weights_at"] else leads[:0]
+        _add_elements(front, indices[step["rows_at"] :][:bonds], numbers[step["flux_at"] :][:bonds], unit, weights)
         for link in links[step["first_link"] :][: step["links"]]:
             at, count = link["source"], link["height"]
             source = (store[at:] if at >= 0 else leads[-1 - at :])[: count * count].reshape(count, count)
@@ -361,7 +373,9 @@ def run(
                 front, gathered, into, blocks[link["first_block"] :][: link["blocks"]], numbers, leads, work, cells
             )
         for fold in folds[step["first_fold"] :][: step["folds"]]:
-            _fold(front, fold, numbers, cells)
+            _fold(front, fold, numbers, cells, step["springs"] > 0)
+        for row in range(step["springs"]):
+            front[row, row] += 1
         kept = step["unknowns"] - step["inner"]
         result = store[step["home"] :][: kept * kept].reshape(kept, kept)
         if not _eliminate(front, step["inner"], square, result, work, pivot, cells):

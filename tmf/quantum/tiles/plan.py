@@ -57,7 +57,7 @@ class _Planner:
         self.borders = Borders(lattice, resolution, (self.box[0] - shift, self.box[2] - shift))
         self.leaf_area = _LEAF_AREA // (1 + shift)
         self.energy = resolution.energy
-        self.steps = Steps()
+        self.steps = Steps(resolution.springs)
         self.seen: dict[Any, Tile] = {}
 
     def tile(self, box: Box, border: _Border) -> tuple[Tile, int] | None:

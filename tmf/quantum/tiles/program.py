@@ -40,15 +40,19 @@ class Port:
 
 @dataclass(frozen=True, eq=False)
 class LeadBlock:
-    """A block that depends on the energy: for some strands a matrix, or a list of rows, times the port's turn."""
+    """A block that depends on the energy: for some strands a matrix, or a list of rows, times the port's turn.
+
+    Columns of the matrix beyond the strand's size are dropped functions, which are not turned.
+    """
 
     port: Port
     strands: list[tuple[int, NDArray[Any]]]
+    springs: int = 0
 
     @property
     def shape(self) -> tuple[int, int]:
         """Unknowns of the child, and of the mouth."""
-        return sum(len(matrix) for _, matrix in self.strands), self.port.size
+        return sum(len(matrix) for _, matrix in self.strands), self.port.size + self.springs
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,11 +90,12 @@ class Step:
     rows: Keys | None = None
     flux: NDArray[np.float64] | None = None
     folds: list[Fold] = field(default_factory=list)  # by their spare rows, which follow the unknowns
+    springs: int = 0  # the first inner unknowns, which are dropped functions; the spare rows are then among them
 
     @property
     def span(self) -> int:
         """The unknowns and the spare rows."""
-        return self.size + sum(len(fold.reflection.W) for fold in self.folds)
+        return self.size if self.springs else self.size + sum(len(fold.reflection.W) for fold in self.folds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,10 +187,10 @@ def assemble(steps: list[Step], ports: tuple[Port, ...], corner: int) -> Program
         if step.rows is not None and step.flux is not None:
             leaf = (len(step.rows), indices.add(step.rows), numbers.add(step.flux))
         terms = len(link_table), len(step.links), len(fold_table), len(step.folds)
-        step_table.append((step.size, inner, home, step.span, *terms, *leaf, *step.extent))
+        step_table.append((step.size, inner, home, step.span, *terms, *leaf, *step.extent, step.springs, 0))
         for fold in step.folds[::-1]:
             V, W = fold.reflection
-            count += 4 * V.size * (2 * fold.spare + len(W))
+            count += 12 * V.size * step.size if step.springs else 4 * V.size * (2 * fold.spare + len(W))
             fold_table.append((fold.row, fold.spare, *V.shape, numbers.add(V), numbers.add(W)))
         for link in step.links:
             source = for_lead(link.source, link.source.size**2) if isinstance(link.source, Port) else homes[link.source]

@@ -21,6 +21,7 @@ class Resolution:
     energy: float  # the largest |E|
     band: float  # the energy whose Fermi surface holds every wave number that matters away from the walls
     depth: float  # functions of relative weight below exp(−depth) are dropped
+    springs: bool = False  # a dropped function is held by a spring and eliminated, in place of being set to zero
 
 
 def depth_for(tolerance: float) -> float:

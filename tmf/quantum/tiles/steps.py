@@ -3,7 +3,8 @@
 Keys here are measured from the tile's own corner, and so is its Landau gauge.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,18 @@ class _Target:
     port: Port | None = None
     strand: int = 0
     folded: bool = False  # `rows` are those of the basis's bare sites and parts
+    sites: Keys | None = None  # with springs: the halves' sites and parts on it, and from them to all of `rows`
+    parts: tuple[tuple[int, Basis], ...] = ()
+    turn: NDArray[np.float64] | None = None
+
+    def rows_of(self, sites: Keys, parts: list[tuple[int, Basis]]) -> NDArray[np.float64]:
+        """The rows of `turn` that belong to one half."""
+        assert self.sites is not None
+        assert self.turn is not None
+        ends = len(self.sites) + np.cumsum([part.size for _, part in self.parts])
+        end_of = {first: end for (first, _), end in zip(self.parts, ends, strict=True)}
+        rows = [np.arange(end_of[first] - part.size, end_of[first]) for first, part in parts]
+        return self.turn[np.concatenate([np.searchsorted(self.sites, sites), *rows])]
 
 
 def ordered(sites: list[Keys]) -> Keys:
@@ -58,7 +71,8 @@ def ordered(sites: list[Keys]) -> Keys:
 class Steps:
     """The distinct tiles so far, each after its halves."""
 
-    def __init__(self) -> None:
+    def __init__(self, springs: bool = False) -> None:
+        self.springs = springs
         self.steps: list[Step] = []
         self._tiles: dict[Any, Tile] = {}
         self._maps: dict[Any, NDArray[np.float64]] = {}
@@ -132,11 +146,35 @@ class Steps:
             links.append(Link(port, np.arange(len(at)), np.zeros(len(at)), [], at))
             for strand, found in enumerate(zip(port.strands, port.bases, mouth.gauges, strict=True)):
                 targets.append(_Target(found[0], found[1], at, found[2], port, strand))
+        if self.springs:
+            targets = [self._sprung(target, children, take) for target in targets]
         all_sites = np.concatenate([inner_sites, sites])
         order = np.argsort(all_sites)
         known = np.append(all_sites[order], np.iinfo(np.int64).max), site_rows[order]
         links += [self._link(child, shift, known, rows, targets) for child, shift in children]
-        return self._add(key, Step(unknowns, inner, links, extent, sites, folds=folds), sites, tuple(pieces), ports)
+        springs = size - unknowns if self.springs else 0
+        if springs:  # the dropped functions were numbered last, and must come first
+            links = [replace(link, into=(link.into + springs) % size) for link in links]
+            folds = [Fold(fold.row + springs, fold.spare - unknowns, fold.reflection) for fold in folds]
+        step = Step(unknowns + springs, inner + springs, links, extent, sites, folds=folds, springs=springs)
+        return self._add(key, step, sites, tuple(pieces), ports)
+
+    def _sprung(self, target: _Target, children: list[tuple[Tile, int]], take: Callable[[int], Keys]) -> _Target:
+        """A target with further rows, for the functions of the halves that its basis leaves out."""
+        if target.folded or not target.basis:
+            return target
+        start, line, length = target.stretch
+        number, off = np.divmod(np.concatenate([child.sites + shift for child, shift in children]) - start, line.step)
+        sites = np.unique(number[(off == 0) & (number >= 0) & (number < length)])
+        below = [piece.moved(shift) for child, shift in children for piece in child.pieces]
+        on = {borders.site_number(target.stretch, piece): piece.basis for piece in below}
+        parts = tuple((first, on[first]) for first in sorted(on) if first >= 0)
+        key = ("springs", target.basis, sites.tobytes(), parts)
+        if key not in self._maps:
+            kept = self._map(target.basis, sites, parts)
+            self._maps[key] = np.hstack([kept, np.linalg.qr(kept, mode="complete")[0][:, kept.shape[1] :]])
+        rows = np.concatenate([target.rows, take(len(self._maps[key]) - target.basis.size)])
+        return replace(target, rows=rows, sites=sites, parts=parts, turn=self._maps[key])
 
     def _add(self, key: Any, step: Step, sites: Keys, pieces: tuple[Piece, ...], ports: tuple[Port, ...]) -> Tile:
         self._tiles[key] = Tile(len(self.steps), sites, pieces, ports)
@@ -183,9 +221,14 @@ class Steps:
                 into.append(target.rows[target.basis.places(number, parts)])
                 continue
             block_order += own
-            matrix = self._map(target.basis, number, tuple(parts)) if target.basis else number
+            if target.turn is not None:
+                matrix = target.rows_of(number, parts)
+            else:
+                matrix = self._map(target.basis, number, tuple(parts)) if target.basis else number
             if target.port is None:
                 blocks.append(matrix)
+            elif self.springs:
+                blocks.append(LeadBlock(target.port, [(target.strand, matrix)], len(target.rows) - target.port.size))
             elif blocks and isinstance(blocks[-1], LeadBlock) and blocks[-1].port is target.port:
                 blocks[-1].strands.append((target.strand, matrix))
                 continue

@@ -28,6 +28,8 @@ STEP = _columns(
     "flux_at",  # and the flux of the bond to each
     "columns",  # the size of the tile's box, which starts at its corner
     "chains",
+    "springs",  # the first inner unknowns: dropped functions, each of which gets 1 on its diagonal
+    "weights_at",  # for each element, its weight and a term for each neighbour's diagonal; 0 for weights of 1
 )
 
 LINK = _columns(
