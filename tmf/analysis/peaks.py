@@ -69,7 +69,8 @@ def extrema(
         if "model" not in curve.coords:
             values, floor = _smoothed(values, fraction)
         about = [curve[name].values[()] if name in curve.coords else math.nan for name in names]
-        found = _with_orders(_extrema(B, values, fraction, floor), source.first_field(curve.coords), polarity)
+        first = next(iter(source.first_fields(curve.coords)), 0.0)
+        found = _with_orders(_extrema(B, values, fraction, floor), first, polarity)
         rows += [[*about, *(row[column] for column in _COLUMNS)] for row in found]
     return pd.DataFrame(rows, columns=[name + "_" * (name in _COLUMNS) for name in names] + _COLUMNS)
 
@@ -107,7 +108,7 @@ def _with_orders(found: list[dict[str, Any]], first_field: float, polarity: int)
     """Give each order to the strongest extremum that is nearest to it."""
     taken = set()
     for row in sorted(found, key=lambda row: row["resistance"] * (-1 if row["kind"] == "peak" else 1)):
-        ratio = row["B"] / first_field if abs(first_field) > 0 else 0.0
+        ratio = row["B"] / first_field if first_field else 0.0
         order = round(ratio) if (row["kind"] == "peak") == (polarity > 0) else math.floor(ratio) + 0.5
         explained = ratio > 0 and order > 0 and order not in taken
         if explained:

@@ -1,5 +1,6 @@
 """Where a device should focus, given its material and the density that its gates leave along the orbits."""
 
+import functools
 import itertools
 from collections.abc import Mapping
 from typing import Any
@@ -22,7 +23,8 @@ def focusing_fields(device: Device, *, orders: int = 3) -> NDArray[np.float64]:
     """B_p = 2pħk_F/(ed) in T for p = 1 to `orders`, with the sign at which this device focuses.
 
     d is the distance between the centres of a current lead and a voltage lead on one straight edge. k_F is that of the
-    device's material, at the density between the two leads. A gate that makes it vary there is refused.
+    device's material, at the density between the two leads. A gate that makes it vary there is refused. If the
+    Fermi contour has several sheets, these are the fields of the one that carries the most current.
     """
     check_device(device)
     if focusing.spacing(device) is None:
@@ -30,44 +32,38 @@ def focusing_fields(device: Device, *, orders: int = 3) -> NDArray[np.float64]:
             f"No current lead {device.current} shares a straight edge with a voltage lead {device.voltage}, "
             "so nothing focuses."
         )
-    if not np.isfinite(first := FirstField(device)({})):
+    if not (series := FirstFields(device)({})):
         raise TmfError(
             "This device has no focusing fields: its carriers have no one orbit between the two leads, as when a gate "
             "or the potential changes the density there."
         )
-    return first * np.arange(1.0, units.count(orders, "orders") + 1)
+    return series[0] * np.arange(1.0, units.count(orders, "orders") + 1)
 
 
-class FirstField:
+class FirstFields:
     """B_1 of a device at each setting of a sweep. Puddles have no mean, and are left out."""
 
     def __init__(self, device: Device) -> None:
         self._device = device
-        self._known: dict[float, float] = {}
-        spacing = focusing.spacing(device)
-        self._focuses = spacing is not None
-        x, y = (
-            _under_orbits(device, abs(spacing)) if spacing and (device.gates or device._sampled) else np.zeros((2, 1))
-        )
-        self._coverages = [coverage(x, y) for coverage in device._coverages]
-        self._sampled = device._sampled(x, y) if device._sampled and spacing else np.zeros(len(x))
+        self._at_energy = functools.cache(functools.partial(focusing.first_fields, device))
+        self._coverages: list[NDArray[np.float64]] = []
+        self._sampled = np.zeros(1)
+        if (device.gates or device._sampled) and (spacing := focusing.spacing(device)):
+            x, y = _under_orbits(device, abs(spacing))
+            self._coverages = [coverage(x, y) for coverage in device._coverages]
+            self._sampled = device._sampled(x, y) if device._sampled else self._sampled
 
-    def __call__(self, setting: Mapping[Any, Any]) -> float:
-        """B_1 in T, or NaN without one. `setting` may hold ``density`` and gates' densities, in cm⁻²."""
-        if not self._focuses:
-            return np.nan
+    def __call__(self, setting: Mapping[Any, Any]) -> list[float]:
+        """B_1 in T of each series of peaks, the strongest first. `setting` may hold ``density`` and gates, in cm⁻²."""
         device, energy = self._device, self._device.material.fermi_energy
-        level = float(energy(float(setting["density"]))) if "density" in setting else device.fermi_energy
+        density = float(setting.get("density", device.density))
+        own = density == device.density and device.material.has_band  # in a gap, the density does not tell the energy
+        level = device.fermi_energy if own else energy(density)
         local = level - self._sampled
-        for name, own, coverage in zip(device.gates, device._gate_energies, self._coverages, strict=True):
-            local = local - (level - (energy(float(setting[name])) if name in setting else own)) * coverage
+        for name, gate, coverage in zip(device.gates, device._gate_energies, self._coverages, strict=False):
+            local = local - (level - (energy(float(setting[name])) if name in setting else gate)) * coverage
         mean = float(local.mean())
-        if not abs(local - mean).max() <= _UNIFORM * abs(mean):
-            return np.nan
-        if mean not in self._known:
-            first = focusing.first_field(device, mean)
-            self._known[mean] = np.nan if first is None else first
-        return self._known[mean]
+        return self._at_energy(mean) if abs(local - mean).max() <= _UNIFORM * abs(mean) else []
 
 
 def _under_orbits(device: Device, spacing: float) -> NDArray[np.float64]:

@@ -1,4 +1,4 @@
-"""Curves over the field: R of both models, its two terms, and T_ij."""
+"""Curves over the field or another swept quantity: R of both models, its two terms, and T_ij."""
 
 import itertools
 from collections.abc import Sequence
@@ -10,50 +10,58 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tmf import analysis
-from tmf.analysis import computed
+from tmf.analysis import computed, sources
+from tmf.analysis.sources import Source
 from tmf.base.errors import TmfError
-from tmf.device import description, focusing
+from tmf.device import description
 from tmf.device.description import Device, Pair
-from tmf.physics import graphene
-from tmf.plot import style
+from tmf.plot import dimensions, labels, style
+from tmf.plot.labels import resistance_label as resistance_label
 from tmf.results import datasets
 
-_SWEEPS = ("density", "temperature")
 _MOST_NAMED = 8  # a legend for more curves than this names only some
 _MOST_ORDERS = 6
 
 
 def comparison(
-    result: xr.Dataset, *, current: Pair | None = None, voltage: Pair | None = None, ax: Axes | None = None
+    result: Any,
+    *,
+    x: str | None = None,
+    current: Pair | None = None,
+    voltage: Pair | None = None,
+    device: Device | None = None,
+    ax: Axes | None = None,
 ) -> Figure:
-    """Plot R(B) of each model, with the semiclassical peak positions B_p marked.
+    """Plot R(B) of each model or of measured data, with the semiclassical peak positions B_p marked.
 
-    Rough samples show as their mean, in a band of one standard deviation. Several temperatures or densities get a
-    colour each and a panel for each model; with both, each density has a row.
+    Samples show as their mean, in a band of one standard deviation. The values of a swept quantity get a colour each,
+    and each model then has a panel. Any further swept quantity gets a row for each value.
 
     Parameters
     ----------
-    result : xarray.Dataset
+    result : xarray.Dataset or xarray.DataArray
+        A result, or a measured trace or map, whose up and down sweeps are averaged.
+    x : str, optional
+        The dimension to plot along. By default ``B``, or with a single field the longest sweep.
     current, voltage : pair of lead names, optional
         By default the device's own.
+    device : Device, optional
+        What measured data were taken on, for the marks.
     ax : matplotlib.axes.Axes, optional
         Draw everything here. By default a new figure.
     """
-    device = computed.measured_device(result, current, voltage)
-    R = analysis.along_field(datasets.resistance(result, current=current, voltage=voltage))
-    swept = _swept(R) if ax is None else []
-    grid_of_data = [
-        split(row, "model") if swept else [row] for row in (split(R, "density") if len(swept) == 2 else [R])
-    ]
-    figure, grid = style.panels(len(grid_of_data), len(grid_of_data[0]), ax=ax, sharex=True, sharey="row")
-    for panel, data in zip(grid.flat, itertools.chain(*grid_of_data), strict=True):
-        _draw(panel, data, result)
-        _mark_focusing(panel, data, device)
-        _label(panel, resistance_label(device), outer=ax is None)
-        if swept:
-            panel.set_title(title(data, result, density=len(swept) == 2), fontsize="medium")
+    source = sources.of(result, current, voltage, device)
+    R = dimensions.arranged(source.resistance, dimensions.abscissa(source.resistance, x))
+    swept = dimensions.swept(R[..., 0]) if ax is None else []
+    rows = [dimensions.split(row, "model") if swept else [row] for row in dimensions.split(R, *swept[:-1])]
+    figure, grid = style.panels(len(rows), len(rows[0]), ax=ax, sharex=True, sharey="row")
+    for panel, data in zip(grid.flat, itertools.chain(*rows), strict=True):
+        _draw(panel, data, source.result)
+        _finish(panel, data, source, outer=ax is None)
+        if swept or (R.dims[-1] != "B" and ax is None):
+            panel.set_title(labels.title(data, source.result, swept[:-1]), fontsize="medium")
     style.legend(grid[0, 0])
+    labels.note_mismatches(figure, source.result, ax)
     return figure
 
 
@@ -62,23 +70,25 @@ def terms(result: xr.Dataset, *, current: Pair | None = None, voltage: Pair | No
 
     `current` and `voltage` are by default the device's own.
     """
-    device = computed.measured_device(result, current, voltage)
-    parts = analysis.along_field(analysis.terms(result, current=current, voltage=voltage))
-    rows = [split(row, "model") for part in split(parts, "density") for row in split(part, "temperature")]
+    parts = computed.numbered(computed.terms(result, current=current, voltage=voltage))
+    source = sources.of(result, current, voltage)
+    parts = dimensions.arranged(parts, dimensions.abscissa(parts, None))
+    swept = dimensions.swept(parts[..., 0])
+    rows = [dimensions.split(row, "model") for row in dimensions.split(parts, *swept)]
     figure, grid = style.panels(len(rows), len(rows[0]), sharex=True, sharey="row")
     for panel, data in zip(grid.flat, itertools.chain(*rows), strict=True):
         _line(panel, data.sel(term="first"), color="#009E73", label="first term")
         _line(panel, data.sel(term="second"), color="#CC79A7", label="second term")
         _line(panel, data.sum("term", skipna=False), color=style.INK, label="sum")
-        _mark_focusing(panel, data, device)
-        _label(panel, resistance_label(device))
-        panel.set_title(title(data, result, density="density" in result.dims), fontsize="medium")
+        _finish(panel, data, source)
+        panel.set_title(labels.title(data, result, swept), fontsize="medium")
     style.legend(grid[0, 0])
+    labels.note_mismatches(figure, result)
     return figure
 
 
 def transmission(result: xr.Dataset, pairs: Sequence[Pair] | None = None, *, ax: Axes | None = None) -> Figure:
-    """Plot T_ij(B) of each model, in a panel for each pair of leads.
+    """Plot T_ij(B) of each model, in a panel for each pair of leads. At a single field, plot along the longest sweep.
 
     Parameters
     ----------
@@ -91,12 +101,12 @@ def transmission(result: xr.Dataset, pairs: Sequence[Pair] | None = None, *, ax:
     chosen = _pairs(datasets.device_of(result), pairs)
     if ax is not None and len(chosen) > 1:
         raise TmfError(f"One ax holds one pair of leads, not {len(chosen)}. Give pairs=[{chosen[0]}].")
-    T = datasets.measurement(result, None, None)[0]
+    T = computed.numbered(datasets.measurement(result, None, None)[0])
+    x = dimensions.abscissa(T, None)
     columns = 2 if len(chosen) == 4 else min(len(chosen), 3)
     figure, grid = style.panels(-(-len(chosen) // columns), columns, ax=ax)
     for panel, (collector, injector) in zip(grid.flat, chosen, strict=False):
-        _draw(panel, analysis.along_field(T.sel(collector=collector, injector=injector)), result)
-        panel.set_xlabel(style.FIELD)
+        _draw(panel, dimensions.arranged(T.sel(collector=collector, injector=injector), x), result)
         if symbol := style.subscripted("T", (collector, injector)):
             panel.set_ylabel(symbol)
         else:
@@ -104,37 +114,8 @@ def transmission(result: xr.Dataset, pairs: Sequence[Pair] | None = None, *, ax:
     for panel in grid.flat[len(chosen) :]:
         panel.remove()
     style.legend(grid[0, 0])
+    labels.note_mismatches(figure, result, ax)
     return figure
-
-
-def split(data: xr.DataArray, dim: str) -> list[xr.DataArray]:
-    """The slices of `data` along a dimension, or `data` alone without it."""
-    return [data.isel({dim: index}) for index in range(data.sizes[dim])] if dim in data.dims else [data]
-
-
-def resistance_label(device: Device) -> str:
-    """R with its leads, as far as their names allow."""
-    symbol = style.subscripted("R", device.current, device.voltage)
-    return f"{symbol} (Ω)" if symbol else style.RESISTANCE
-
-
-def title(data: xr.DataArray, result: xr.Dataset, *, density: bool) -> str:
-    """The model of one panel, its temperature if that is one of several or above 0, and if asked its density."""
-    words = [_model_label(data, result)]
-    if density:
-        words.append(style.sweep_label("density", data.density.item()))
-    if "temperature" in data.coords and not data.temperature.ndim and result.temperature.any():
-        words.append(style.sweep_label("temperature", data.temperature.item()))
-    return ", ".join(words)
-
-
-def _model_label(data: xr.DataArray, result: xr.Dataset) -> str:
-    model, scale = str(data.model.item()) if "model" in data.coords else "", result.attrs.get("scale", 1)
-    return f"{model}, $s$ = {scale:.4g}" if model == "quantum" and scale != 1 else model
-
-
-def _swept(data: xr.DataArray) -> list[str]:
-    return [name for name in _SWEEPS if data.sizes.get(name, 1) > 1]
 
 
 def _pairs(device: Device, pairs: Any) -> list[tuple[str, str]]:
@@ -152,22 +133,22 @@ def _pairs(device: Device, pairs: Any) -> list[tuple[str, str]]:
     return chosen
 
 
-def _draw(ax: Axes, data: xr.DataArray, result: xr.Dataset) -> None:
+def _draw(ax: Axes, data: xr.DataArray, result: xr.Dataset | None) -> None:
     """A line for each model and sweep value. Colour tells the models apart, unless it is needed for the sweep."""
-    swept, models = _swept(data), split(data, "model")
+    swept, models = dimensions.swept(data[..., 0]), dimensions.split(data, "model")
     for index, model in enumerate(models):
-        name = str(model.model.item()) if "model" in model.coords else ""
+        name, about = labels.model_of(model), labels.model(model, result)
         dashes = style.DASHES.get(name, "-") if len(models) > 1 else "-"
-        lines = [line for part in split(model, "density") for line in split(part, "temperature")]
         if not swept:
-            _line(ax, lines[0], color=style.COLOURS.get(name), linestyle=dashes, label=_model_label(model, result))
+            _line(ax, model, color=style.COLOURS.get(name, style.MEASURED), linestyle=dashes, label=about)
             continue
+        lines = dimensions.split(model, *swept)
         named = np.linspace(0, len(lines) - 1, _MOST_NAMED).round()
         for number, (line, colour) in enumerate(zip(lines, _ramp(len(lines)), strict=True)):
-            label = ", ".join(style.sweep_label(sweep, line[sweep].item()) for sweep in swept)
-            _line(ax, line, color=colour, linestyle=dashes, label=label if not index and number in named else None)
+            label = ", ".join(labels.value(line, dim) for dim in swept) if not index and number in named else None
+            _line(ax, line, color=colour, linestyle=dashes, label=label)
         if len(models) > 1:
-            ax.plot([], [], color=style.GUIDE, linestyle=dashes, label=_model_label(model, result))
+            ax.plot([], [], color=style.GUIDE, linestyle=dashes, label=about)
 
 
 def _ramp(count: int) -> Any:
@@ -176,39 +157,41 @@ def _ramp(count: int) -> Any:
 
 def _line(ax: Axes, data: xr.DataArray, **look: Any) -> None:
     """One curve, with the spread of its samples. A failed point leaves a gap, and a point between gaps is a dot."""
-    B, mean = data.B.values, analysis.mean_over_samples(data).values
+    x, mean = labels.axis(ax.xaxis, data[data.dims[-1]]), computed.mean_over_samples(data).values
     finite = np.pad(np.isfinite(mean), 1)
     alone = finite[1:-1] & ~finite[:-2] & ~finite[2:]
-    (line,) = ax.plot(B, mean, linewidth=1.4, **look)
+    (line,) = ax.plot(x, mean, linewidth=1.4, **look)
     if alone.any():
-        ax.plot(B[alone], mean[alone], ".", color=line.get_color())
+        ax.plot(x[alone], mean[alone], ".", color=line.get_color())
     if "sample" in data.dims:
         squares = ((data - data.mean("sample")) ** 2).sum("sample").values
         spread = np.sqrt(squares / np.maximum(data.count("sample").values - 1, 1))
         if spread.max() > 1e-9:
-            ax.fill_between(B, mean - spread, mean + spread, color=line.get_color(), alpha=0.25, linewidth=0)
+            ax.fill_between(x, mean - spread, mean + spread, color=line.get_color(), alpha=0.25, linewidth=0)
     ax.margins(x=0)
 
 
-def _mark_focusing(ax: Axes, data: xr.DataArray, device: Device) -> None:
+def _finish(ax: Axes, data: xr.DataArray, source: Source, *, outer: bool = True) -> None:
+    """The line R = 0, the focusing fields and the label of R."""
     ax.axhline(0, color="0.8", linewidth=0.6, zorder=0)
-    densities = np.atleast_1d(data.density) if "density" in data.coords else np.array([device.density])
-    if len(densities) > _MOST_NAMED:
-        return
-    alone = len(densities) == 1
-    for density, colour in zip(densities, [style.GUIDE] if alone else _ramp(len(densities)), strict=True):
-        first = focusing.first_field(device, graphene.fermi_energy(density))
-        if not first:
-            continue
-        for order in range(1, _MOST_ORDERS + 1):
-            if data.B[0] <= (field := order * first) <= data.B[-1]:
-                ax.axvline(field, color=colour, linestyle=":", linewidth=1, zorder=0)
-                if alone:
-                    place: dict[str, Any] = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points"}
-                    ax.annotate(f"$B_{order}$", (field, 0), (3, 6), color=style.GUIDE, fontsize="small", **place)
-
-
-def _label(ax: Axes, quantity: str, *, outer: bool = True) -> None:
-    ax.set(xlabel=style.FIELD, ylabel=quantity)
+    if data.dims[-1] == "B":
+        _mark_focusing(ax, data, source)
+    ax.set_ylabel(resistance_label(source.device))
     if outer:
         ax.label_outer()
+
+
+def _mark_focusing(ax: Axes, data: xr.DataArray, source: Source) -> None:
+    """Named grey marks if all the curves share them, and else each curve's marks in its colour."""
+    starts = dimensions.split(data[..., 0], *dimensions.swept(data[..., 0]))
+    series = [source.first_fields(start.coords) for start in starts]
+    shared = all(len(own) == len(series[0]) and np.allclose(own, series[0], 1e-3, 0) for own in series)
+    if not shared and len(series) > _MOST_NAMED:
+        return
+    place: dict[str, Any] = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points"}
+    for firsts, colour in zip(series, [style.GUIDE] if shared else _ramp(len(series)), strict=False):
+        for first, order in itertools.product(firsts, range(1, _MOST_ORDERS + 1)):
+            if data.B[0] <= (field := order * first) <= data.B[-1]:
+                ax.axvline(field, color=colour, linestyle=":", linewidth=1, zorder=0)
+                if shared and first == firsts[0]:
+                    ax.annotate(f"$B_{order}$", (field, 0), (3, 6), color=style.GUIDE, fontsize="small", **place)

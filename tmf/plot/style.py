@@ -1,4 +1,4 @@
-"""What all the plots share: figures, colours and labels."""
+"""What all the plots share: figures, colours and legends."""
 
 from typing import Any
 
@@ -14,10 +14,20 @@ from tmf.base.errors import TmfError
 COLOURS = {"quantum": "#0072B2", "classical": "#D55E00"}
 DASHES = {"quantum": "-", "classical": (0, (4, 1.5))}
 BODY, LEAD, INK, GUIDE = "#E9ECEF", "#F0C75E", "#222222", "#808080"
+MEASURED = "#555555"
 FIELD, RESISTANCE = "$B$ (T)", "$R$ (Ω)"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # for any text that holds a user's name
+PANEL, SMALL_PANEL = (6.0, 3.9), (4.0, 2.9)  # inches, alone and among others
 
 _MOST_PANELS = 64
+
+
+class _ShownOnce(Figure):
+    """A notebook shows a cell's value, and then every open figure. One that is shown as the value closes itself."""
+
+    def _repr_mimebundle_(self, **_: Any) -> None:
+        if "inline" in plt.get_backend():
+            plt.close(self)
 
 
 def panels(
@@ -31,13 +41,16 @@ def panels(
         return figure, np.array([[ax]])
     if rows * columns > _MOST_PANELS:
         raise TmfError(f"That would be {rows * columns} panels, and {_MOST_PANELS} is the most. Select with .sel().")
-    width, height = size or ((6.0, 3.9) if rows * columns == 1 else (4.0, 2.9))
-    figure, grid = plt.subplots(
-        rows, columns, figsize=(width * columns, height * rows), layout="constrained", squeeze=False, **options
-    )
+    width, height = size or (PANEL if rows * columns == 1 else SMALL_PANEL)
+    figure = plt.figure(figsize=(width * columns, height * rows), layout="constrained", FigureClass=_ShownOnce)
+    return figure, ticked(figure.subplots(rows, columns, squeeze=False, **options))
+
+
+def ticked(grid: NDArray[Any]) -> NDArray[Any]:
+    """Panels with their ticks inside, on all four sides."""
     for panel in grid.flat:
         panel.tick_params(which="both", direction="in", top=True, right=True)
-    return figure, grid
+    return grid
 
 
 def legend(ax: Axes, **options: Any) -> None:
@@ -51,11 +64,3 @@ def subscripted(symbol: str, *groups: tuple[str, ...]) -> str | None:
     if all(len(name) == 1 and name.isascii() and name.isalnum() for group in groups for name in group):
         return rf"${symbol}_\mathrm{{{','.join(map(''.join, groups))}}}$"
     return None
-
-
-def sweep_label(name: str, value: float) -> str:
-    """A temperature in K or a density in cm⁻², for a legend or a title."""
-    if name == "temperature":
-        return f"{value:g} K"
-    digits, power = f"{value:.2e}".split("e")
-    return rf"${float(digits):g}\times10^{{{int(power)}}}$ cm$^{{-2}}$" if value else "0 cm$^{-2}$"
