@@ -7,9 +7,13 @@ from tmf.device.description import Device
 
 def has_circles(device: Device) -> bool:
     """Whether every orbit is a circle of one radius, so that a table over the curvature serves a whole sweep."""
-    return True
+    return device.material.circular
 
 
 def tracer_for(device: Device, conditions: Conditions) -> Tracer:
     """The tracer of a device at one point of a sweep."""
+    if not device.material.circular:
+        from tmf.classical.contours.tracing import ContourTracer  # it brings numba, which is slow to import
+
+        return ContourTracer(device, conditions)
     return CircleTracer.of(device, conditions)

@@ -1,0 +1,1 @@
+"""The billiard on a Fermi contour that is not a circle."""
