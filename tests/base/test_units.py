@@ -62,8 +62,9 @@ def test_only_a_length_that_may_be_infinite_is():
 
 
 def test_counts_and_ratios():
+    assert units.count("3", "rays") == 3 and units.ratio("\xa00.85 ", "specularity", 0, 1) == 0.85
     assert units.count(2e5, "rays") == 200_000 and units.ratio(np.float32(0.5), "specularity", 0, 1) == 0.5
-    for given in 0, 1.5, True, "3", math.inf, math.nan:
+    for given in 0, 1.5, True, "3 nm", "1.5", math.inf, math.nan:
         with pytest.raises(tmf.TmfError, match="rays must be a whole number"):
             units.count(given, "rays")
     for given in -0.1, 1.1, True, math.nan:

@@ -140,3 +140,23 @@ def test_a_bent_mouth_has_the_channels_of_its_whole_length():
 def test_a_probe_that_is_too_narrow_has_no_channel():
     made = device(leads={**LEADS, "3": box(2, 2, 2 + 5 * graphene.A, 3)})  # 9 dimer lines, with a gap of 1 eV
     assert mouths.channels(made, made.fermi_energy)[2] == 0
+
+
+@pytest.mark.parametrize("angle", [0, 17.3])
+def test_with_edge_contacts_the_graphene_goes_on_under_the_metal(angle):
+    turned = lambda shape: shapely.affinity.rotate(shape, angle, (0.3, 0.1))  # noqa: E731
+    body = shapely.box(0, 0, 4, 2) - shapely.box(3, 0.8, 3.2, 1.2)
+    boxes = {
+        "end": (-1, -1, 0.25, 3),
+        "across": (1, -1, 1.5, 3),
+        "abutting": (2, 2, 2.3, 3),
+        "plug": (2.9, 0.7, 3.3, 1),
+    }
+    leads = {name: turned(shapely.box(*corners)) for name, corners in boxes.items()}
+    device = tmf.Device(turned(body), leads, density=1e12, overlap="edge")
+    assert device.body.area == pytest.approx(body.area)
+    assert [mouth.length for mouth in mouths.mouths(device)] == pytest.approx([2.5, 1, 0.3, 0.6])
+    with pytest.raises(tmf.TmfError, match=r"separate pieces.*overlap='edge'"):
+        device.replace(overlap="replace")
+    with pytest.raises(tmf.TmfError, match="'dot' lies wholly on top"):
+        device.replace(leads={**leads, "dot": turned(shapely.box(2, 1, 2.1, 1.1))})

@@ -143,3 +143,12 @@ def test_writing_keeps_a_link_and_the_files_permissions(tmp_path):
     files.write(tmp_path / "link", b"new")
     assert (tmp_path / "link").is_symlink() and (tmp_path / "real").read_bytes() == b"new"
     assert (tmp_path / "real").stat().st_mode & 0o777 == 0o640
+
+
+def test_a_table_keeps_the_users_own_dimension(tmp_path):
+    parts = [synthetic.result_with([R, 2 * R], [0, 0.1]) for R in (10, 30)]
+    width = xr.DataArray([1.5, 2.5], dims="width", name="width", attrs={"units": "um"})
+    tmf.save(xr.concat(parts, width, data_vars="all"), tmp_path / "run.csv")
+    with (tmp_path / "run.csv").open() as file:
+        rows = [[float(row[key]) for key in ("width (um)", "resistance (ohm)")] for row in csv.DictReader(file)]
+    np.testing.assert_allclose(rows, [[1.5, 10], [1.5, 20], [2.5, 30], [2.5, 60]])

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import shapely
+import xarray as xr
 from shapely import affinity
 
 import tmf
@@ -88,3 +89,19 @@ def test_a_mistake_is_named(B, options, message):
 def test_too_many_points_are_refused(B, temperature):
     with pytest.raises(tmf.TooLargeError, match=f"{limits.SWEEP_POINTS:,}"):
         Axes.of(BAR, B, temperature=temperature)
+
+
+def test_a_data_array_is_converted_from_its_own_unit():
+    fields = xr.DataArray([0, 140], dims="B", attrs={"units": "mT"})
+    np.testing.assert_allclose(Axes.of(tmf.presets.focusing_bar(), fields).B, [0, 0.14])
+    with pytest.raises(tmf.TmfError, match="given in 'K'"):
+        Axes.of(tmf.presets.focusing_bar(), fields.assign_attrs(units="K"))
+
+
+def test_a_mobility_gives_each_density_its_own_mean_free_path():
+    density = np.array([-1e12, 4e12])
+    expected = 1.054571817e-34 * np.sqrt(np.pi * abs(density) * 1e4) * 10 / 1.602176634e-19 * 1e6
+    for mobility in 1e5, "10 m^2/Vs", "1e5 cm²/(V s)":
+        device = tmf.presets.focusing_bar(mobility=mobility)
+        np.testing.assert_allclose(Axes.of(device, 0, density=density).mean_free_path, expected)
+    assert device.replace(mean_free_path=2).mobility is None

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 import tmf
 from tmf.base import limits
 from tmf.base.errors import TmfError
@@ -72,21 +74,36 @@ def _device(device: Device, options: Options, picture: Path | None) -> None:
 def _description(device: Device, axes: Axes) -> str:
     x0, y0, x1, y1 = device.body.bounds
     holes = len(device.body.interiors)
-    rows = [
-        ["Body", f"{x1 - x0:.4g} × {y1 - y0:.4g} µm" + f", {holes} hole{'s' * (holes > 1)}" * (holes > 0)],
-        ["Carriers", f"{text.span(axes.density)} cm⁻², ε_F = {text.span(axes.fermi_energy)} meV"],
+    material = device.material
+    energy = f", ε_F = {text.span(axes.fermi_energy)} meV" if material.has_band else ""
+    rows = [["Body", f"{x1 - x0:.4g} × {y1 - y0:.4g} µm" + f", {holes} hole{'s' * (holes > 1)}" * (holes > 0)]]
+    if material != Graphene():
+        rows.append(["Material", repr(material)])
+    rows.append(["Carriers", f"{text.span(axes.density)} cm⁻²{energy}"])
+    for (name, gate), energies in zip(device.gates.items(), axes.gate_energies.T, strict=True):
+        densities = text.span(material.density(energies))
+        rows.append([f"Gate {name}", f"{densities} cm⁻², with edges {gate.width * 1e3:.3g} nm wide"])
+    if device.puddles:
+        rows.append(["Puddles", f"{device.puddles.rms:.3g} meV rms, over {device.puddles.length * 1e3:.3g} nm"])
+    if device.potential is not None:
+        rows.append(["Potential", f"{text.span(device.potential)} meV"])
+    rows += [
         ["Measured", "current from {} to {}, voltage {} minus {}".format(*device.current, *device.voltage)],
         ["Fields", f"{len(axes.B)}, at {text.span(axes.B)} T"],
         ["Temperature", f"{text.span(axes.temperature)} K"],
     ]
-    if spacing := focusing.spacing(device):
-        first = [focusing.first_field(device, energy) or 0.0 for energy in axes.fermi_energy]
+    extremes = np.unique([axes.fermi_energy.min(), axes.fermi_energy.max()])
+    if (spacing := focusing.spacing(device)) and not device.gates:
+        first = [B for energy in extremes for B in focusing.first_fields(device, energy) or [0.0]]
         rows.append(["Focusing", f"B_1 = {text.span(first)} T, for contacts {abs(spacing):.4g} µm apart"])
-    counts = mouths.channels(device, axes.fermi_energy)
-    leads = [["Lead", "Mouth", "Width (µm)", "Channels"]] + [
-        [mouth.name, mouth.edge if mouth.straight else "bent", f"{mouth.length:.4g}", text.span(count.round(1), 7)]
-        for mouth, count in zip(mouths.mouths(device), counts.T, strict=True)
-    ]
+    leads = [["Lead", "Mouth", "Width (µm)", "Channels"]]
+    weakest = axes.fermi_energy[abs(axes.density).argmin()]
+    counts = mouths.channels(device, np.append(extremes, weakest))
+    for mouth, count in zip(mouths.mouths(device), counts.T, strict=True):
+        kind = "bent" if not mouth.straight else mouth.edge if isinstance(material, Graphene) else "straight"
+        leads.append([mouth.name, kind, f"{mouth.length:.4g}", text.span(count.round(1), 7)])
+    if axes.has_potential:  # the channels then follow the local density, and stand under the quantum model
+        leads = [row[:-1] for row in leads]
     return f"{text.table(rows, names=2)}\n\n{text.table(leads, names=2)}"
 
 

@@ -24,7 +24,10 @@ def density_and_energy(
         density = units.number(density, "cm^-2", "density")
         if density or not may_be_neutral:
             graphene.check_density(density)
-        return {"density": density, "fermi_energy": float(material.fermi_energy(density))}
+        level = float(material.fermi_energy(density))
+        return {"density": density, "fermi_energy": level if material.has_band else math.nan}
+    if not material.has_band:
+        raise TmfError("A Contour from points has no band, and so no Fermi energy. Give density instead.")
     energy = units.number(energy, "meV", "fermi_energy")
     density = float(material.density(energy))
     if not 1e6 * (1 - 1e-12) <= abs(density) <= 1e14 * (1 + 1e-12) and (energy or not may_be_neutral):

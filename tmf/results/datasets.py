@@ -94,7 +94,7 @@ def dataset(
         coords={
             "model": ((), model, describe("model")),
             **{name: (name, values.copy(), describe(name)) for name, values in coords.items()},
-            "fermi_energy": ("density", energies.copy(), describe("fermi_energy")),
+            "fermi_energy": ("density", np.where(axes.material.has_band, energies, np.nan), describe("fermi_energy")),
             **{name: (name, names, describe(name)) for name in ("collector", "injector", "lead")},
         },
         attrs={

@@ -13,6 +13,7 @@ from tmf.base.errors import TmfError
 from tmf.device import carriers, focusing
 from tmf.device import gates as gating
 from tmf.device.description import Device, check_device, has_potential
+from tmf.materials.material import Material
 from tmf.physics import graphene
 
 _STRONGEST = 1e4  # T; the magnetic length is then one lattice constant
@@ -31,13 +32,14 @@ class Axes:
     temperature: NDArray[np.float64]  # K
     energy_step: float | None  # meV, the widest spacing of the thermal energies
     density: NDArray[np.float64]  # cm⁻², for each setting
-    fermi_energy: NDArray[np.float64]  # meV, for each setting
+    fermi_energy: NDArray[np.float64]  # meV, for each setting; a mere label if the material has no band
     gate_energies: NDArray[np.float64]  # meV, setting × gate
     specularity: NDArray[np.float64]  # for each setting
     mean_free_path: NDArray[np.float64]  # µm, for each setting
     varied: Mapping[str, NDArray[np.float64]]  # the density and whatever else was given, slowest first
     dims: tuple[str, ...]  # those of `varied`, "temperature" and "B" that are dimensions of the result
     has_potential: bool
+    material: Material
 
     @classmethod
     def of(
@@ -67,7 +69,13 @@ class Axes:
         flat = dict(zip(varied, map(np.ravel, np.meshgrid(*varied.values(), indexing="ij")), strict=True))
 
         material = device.material
-        energies = np.full(count, device.fermi_energy) if density is None else material.fermi_energy(flat["density"])
+        if temperatures.any() and not material.has_band:
+            raise TmfError(
+                "A Contour from points has no band, and so no temperature. Use temperature=0, or give the band with "
+                "Contour.from_band."
+            )
+        as_given = density is None and material.has_band
+        energies = np.full(count, device.fermi_energy) if as_given else material.fermi_energy(flat["density"])
         gate_energies = np.tile(np.array(device._gate_energies, float), (count, 1))
         for column, name in enumerate(device.gates):
             if name in flat:
@@ -77,7 +85,8 @@ class Axes:
             paths = carriers.mean_free_path(device.mobility, flat["density"], material)
 
         if B is None:
-            fields = default_fields(device, energies if energies.any() else _typical_energies(device, gate_energies))
+            neutral = not flat["density"].any()
+            fields = default_fields(device, _typical_energies(device, gate_energies) if neutral else energies)
         else:
             fields = _values(B, "T", "B")
         if (strongest := abs(fields).max()) > _STRONGEST:
@@ -95,6 +104,7 @@ class Axes:
             {name: _frozen(values) for name, values in varied.items()},
             (*(name for name, values in {**varied, "temperature": temperatures}.items() if values.ndim), "B"),
             has_potential(device),
+            material,
         )
 
     @property
@@ -116,10 +126,12 @@ def default_fields(device: Device, energies: NDArray[np.float64]) -> NDArray[np.
     """
     extremes = [float(np.min(energies)), float(np.max(energies))]
     if focusing.spacing(device):
-        ends = np.outer([focusing.first_field(device, energy) or 0.0 for energy in extremes], (-0.68, 2.71))
+        ends = np.outer(
+            [B for energy in extremes for B in focusing.first_fields(device, energy) or [0.0]], (-0.68, 2.71)
+        )
     else:
         width = 2 * shapely.maximum_inscribed_circle(device.body).length
-        ends = np.outer(graphene.focusing_field(np.array(extremes), width), (-2, 2))
+        ends = np.outer(focusing.diameter_field(device, np.array(extremes), width), (-2, 2))
     ends = ends.clip(-0.9 * _STRONGEST, 0.9 * _STRONGEST)
     wanted = np.ptp(ends) / 100
     decade = math.floor(math.log10(wanted))

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tmf.base.errors import TmfError
+from tmf.materials.material import Material
+from tmf.materials.monolayer import Graphene
 from tmf.physics import graphene
 from tmf.sweeps.axes import Axes, check_points
 
@@ -18,6 +20,7 @@ NO_CARRIERS = "no carriers at density 0 and temperature 0"
 
 # The default nodes are at _CORE kT sinh(_GROWTH k) from ε_F for whole k: even near it, and geometric far from it.
 _CORE, _GROWTH = 3.0, 1 / 7
+_GRAPHENE = Graphene()
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +32,7 @@ class Window:
     """
 
     energies: NDArray[np.float64]  # meV in the real sample, rising; never 0 in a device with no potential
-    weights: NDArray[np.float64]  # temperature × energy; each row sums to 1
+    weights: NDArray[np.float64]  # temperature × energy; each row sums to 1, less the share of a gap
     cut: NDArray[np.float64]  # for each temperature, the weight of −∂f/∂E outside the window
 
 
@@ -54,14 +57,16 @@ def thermal_kernel(offset: Any, kT: float) -> Any:
     return decay / (1 + decay) ** 2 / kT
 
 
-def windows(axes: Axes, *, ceiling: ArrayLike = graphene.T0) -> list[Window]:
+def windows(axes: Axes, *, ceiling: ArrayLike = math.inf) -> list[Window]:
     """One window for each setting. `ceiling` bounds |E| in meV, for all settings or for each."""
     widest = axes.energy_step or math.inf
     check_points(2 * REACH * graphene.BOLTZMANN * axes.temperature.max() / widest * len(axes.density) * len(axes.B))
     ceilings = np.broadcast_to(np.asarray(ceiling, float), axes.density.shape)
     result, solves = [], 0
     for energy, limit in zip(axes.fermi_energy, ceilings, strict=True):
-        result.append(window(energy, axes.temperature, widest, limit, uniform=not axes.has_potential))
+        result.append(
+            window(energy, axes.temperature, widest, limit, material=axes.material, uniform=not axes.has_potential)
+        )
         solves += len(result[-1].energies) * len(axes.B)
         check_points(solves)
     return result
@@ -115,26 +120,30 @@ def window(
     fermi_energy: float,
     temperatures: NDArray[np.float64],
     widest: float = math.inf,
-    ceiling: float = graphene.T0,
+    ceiling: float = math.inf,
     *,
+    material: Material = _GRAPHENE,
     uniform: bool = True,
 ) -> Window:
     """The window round one Fermi energy, with nodes at most `widest` apart and below `ceiling`, all in meV."""
     # Below a nanokelvin the nodes could not be told apart from ε_F.
     kT = graphene.BOLTZMANN * np.where(temperatures < 1e-9, 0, temperatures)
-    if abs(fermi_energy) >= ceiling:
-        raise TmfError(f"The Fermi energy, {fermi_energy:g} meV, is past the {ceiling:g} meV that the lattice holds.")
-    has_carriers = fermi_energy != 0 or not uniform
+    bottom, top = material.energy_range(fermi_energy)
+    bottom, top = max(bottom, -ceiling), min(top, ceiling)
+    if not bottom < fermi_energy < top:
+        edge = abs(top if fermi_energy >= top else bottom)
+        raise TmfError(f"The Fermi energy, {fermi_energy:g} meV, is past the {edge:g} meV that the lattice holds.")
+    has_carriers = not uniform or bool(material.has_states(fermi_energy, fermi_energy))
     if not kT.any():
         energies = np.array([fermi_energy] if has_carriers else [], float)
         return Window(energies, np.ones((len(kT), len(energies))), np.zeros(len(kT)))
 
     # Nor may the nodes be so far apart that hardly any fit under the ceiling.
-    offsets, spacings = _nodes(kT[kT > 0].min(), kT.max(), min(widest, ceiling / 4), centred=has_carriers)
-    kept = abs(fermi_energy + offsets) < ceiling
+    offsets, spacings = _nodes(kT[kT > 0].min(), kT.max(), min(widest, (top - bottom) / 8), centred=has_carriers)
+    kept = (bottom < fermi_energy + offsets) & (fermi_energy + offsets < top)
     offsets, spacings = offsets[kept], spacings[kept]
-    low = max(offsets[0] - spacings[0] / 2, -ceiling - fermi_energy)
-    high = min(offsets[-1] + spacings[-1] / 2, ceiling - fermi_energy)
+    low = max(offsets[0] - spacings[0] / 2, bottom - fermi_energy)
+    high = min(offsets[-1] + spacings[-1] / 2, top - fermi_energy)
     weights, cut = np.zeros((len(kT), len(offsets))), np.zeros(len(kT))
     for row, width in enumerate(kT):
         if width:
@@ -144,10 +153,18 @@ def window(
         else:
             weights[row] = offsets == 0
     energies = fermi_energy + offsets
-    # Both models are singular at the Dirac point.
-    near_zero = (abs(energies) < 0.01 * spacings) & (offsets != 0)
-    energies[near_zero] = math.copysign(0.01, fermi_energy) * spacings[near_zero]
-    return Window(energies, weights, cut)
+    if isinstance(material, Graphene):  # both models are singular at the Dirac point
+        near_zero = (abs(energies) < 0.01 * spacings) & (offsets != 0)
+        energies[near_zero] = math.copysign(0.01, fermi_energy) * spacings[near_zero]
+        return Window(energies, weights, cut)
+    if cut.max() > MOST_LOST:
+        raise TmfError(
+            f"At {temperatures.max():g} K, {cut.max():.0%} of the thermal weight lies outside {bottom:.4g} to "
+            f"{top:.4g} meV, where the band's Fermi sheets are closed. Lower the temperature, or give more of the band."
+        )
+    # A gap carries nothing, so its weight is dropped and not shared out.
+    kept = material.has_states(energies, fermi_energy)
+    return Window(energies[kept], weights[:, kept], cut)
 
 
 def _nodes(
