@@ -21,7 +21,7 @@ def test_the_papers_lattices(scale, rows, energy):
     asked = posed(BAR, 0, scale=scale)
     assert asked.scale == 3008 / rows
     assert asked.energies[0][0] == pytest.approx(energy, abs=0.1)
-    assert asked.channels(asked.energies[0][0])[1:3].tolist() == [27, 27]
+    assert asked.channels(0)[0, 1:3].tolist() == [27, 27]
 
 
 @pytest.mark.parametrize("angle", [0, 90])
@@ -31,7 +31,7 @@ def test_the_reference_lead_keeps_its_channels(angle, energy):
     real, scaled = posed(device, 0), posed(device, 0, scale=10.23)
     assert real.scale == 1
     assert real.energies[0][0] == energy
-    assert scaled.channels(scaled.energies[0][0])[1] == real.channels(energy)[1]
+    assert scaled.channels(0)[0, 1] == real.channels(0)[0, 1]
     assert scaled.energies[0][0] * energy > 0
 
 

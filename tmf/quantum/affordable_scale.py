@@ -42,7 +42,7 @@ class Budget:
         self.area = device.body.area
         filled = shapely.Polygon(device.body.exterior)
         self.width = 2 * shapely.maximum_inscribed_circle(filled, math.sqrt(filled.area) / 100).length
-        self.mouths = sum(mouth.span for mouth in found)
+        self.mouths = sum(mouth.length for mouth in found)
 
     def at(self, scale: float) -> Cost:
         """The cost at a scale. The factors are fits to the counts of real plans, and to Kwant with MUMPS."""
@@ -69,6 +69,14 @@ class Budget:
         if self.engine == "kwant":
             return cost.atoms <= _EASY_KWANT_ATOMS
         return self.fits(scale) and (math.isfinite(self.depth) or cost.flops <= _EASY_EXACT_FLOPS)
+
+    def choose(self, scaling: Scaling, fermi_energy: float, *, given: bool) -> Scaling:
+        """The scaling that the user has `given` if it fits, or else the finest that is affordable."""
+        if not given:
+            return self.finest(scaling, fermi_energy)
+        if not self.fits(scaling.scale):
+            raise self.refusal(scaling, fermi_energy)
+        return scaling
 
     def finest(self, unscaled: Scaling, fermi_energy: float) -> Scaling:
         """The finest lattice that is easy, or else the coarsest that is still faithful."""

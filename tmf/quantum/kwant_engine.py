@@ -1,7 +1,7 @@
 """The reference engine: the same lattice as a Kwant system, with Kwant's own lead modes and solver."""
 
 import cmath
-import math
+import copy
 import threading
 import warnings
 from typing import Any
@@ -14,9 +14,9 @@ from tmf.physics import graphene
 from tmf.quantum.lattice import honeycomb
 from tmf.quantum.lattice.building import Lattice
 from tmf.quantum.lattice.honeycomb import Keys
+from tmf.quantum.lattice.onsite import Onsite
 from tmf.quantum.lattice.ribbons import Ribbon
 
-HOPPING = graphene.T0 / 1000  # eV, the unit of energy in Kwant's system
 _CELL = np.array([[1, 0], [0.5, honeycomb.CHAIN_PITCH]])
 _SOLVER = threading.Lock()  # MUMPS is not safe under threads
 
@@ -39,41 +39,64 @@ def require_kwant() -> Any:
     return kwant
 
 
-def builder(lattice: Lattice, scale: float) -> Any:
-    """The `kwant.Builder` of a lattice. Its one parameter, B, is the real sample's field in T."""
+def builder(lattice: Lattice, scale: float, stiffness: float = 1) -> Any:
+    """The `kwant.Builder` of a lattice, in eV. Its one parameter, B, is the real sample's field in T."""
     kwant = require_kwant()
-    unit = honeycomb.flux_unit(scale**2)
+    unit, hopping = honeycomb.flux_unit(scale**2), -stiffness * graphene.T0 / 1000
     body = _Sites(lattice, "body")
 
     def along_chain(to: Any, start: Any, B: float) -> complex:
         # From a B atom of chain m to the A atom at its left or right: Y averages 3m + 3/2, and X changes by one.
         i, chain = start.tag
-        return -HOPPING * cmath.exp(1j * unit * B * (3 * chain + 1.5) * (2 * (to.tag[0] - i) - 1))
+        return hopping * cmath.exp(1j * unit * B * (3 * chain + 1.5) * (2 * (to.tag[0] - i) - 1))
 
     system = kwant.Builder()
     system[body.sites(lattice.atoms.listed())] = 0
     a, b = body.families
     system[kwant.builder.HoppingKind((0, 0), a, b)] = along_chain
     system[kwant.builder.HoppingKind((1, 0), a, b)] = along_chain
-    system[kwant.builder.HoppingKind((1, -1), a, b)] = -HOPPING
-    for index, ribbon in lattice.attached.items():
+    system[kwant.builder.HoppingKind((1, -1), a, b)] = hopping
+    for index, ribbon in enumerate(lattice.ribbons):
         # A lead has site families of its own, so that it may pass over the body without meeting it.
         own = _Sites(lattice, f"lead {index}")
         cell = own.sites(ribbon.slab(0, 2 * honeycomb.pitch(ribbon.direction)).listed())
         lead = kwant.Builder(own.symmetry(ribbon))
         for target in system, lead:
             target[cell] = 0
-        lead[own.lattice.neighbors()] = -HOPPING
-        system[((site, other) for site in cell for other in lead.neighbors(site) if other in system)] = -HOPPING
+        lead[own.lattice.neighbors()] = hopping
+        system[((site, other) for site in cell for other in lead.neighbors(site) if other in system)] = hopping
         inner, outer = ribbon.crossings
         for to, start, flux in zip(body.sites(inner), own.sites(outer), ribbon.gauge(inner), strict=True):
-            system[to, start] = _hop(unit * flux)
+            system[to, start] = _hop(hopping, unit * flux)
         system.attach_lead(lead)
     return system
 
 
-def _hop(phase: float) -> Any:
-    return lambda to, start, B: -HOPPING * cmath.exp(1j * phase * B)
+def add_potential(system: Any, onsite: Onsite, stiffness: float) -> None:
+    """Give a builder's sites and leads the fixed energies of a potential."""
+    sites, unit = list(system.sites()), stiffness / 1000
+    for site, value in zip(sites, (unit * _Places(sites).potential(onsite)).tolist(), strict=True):
+        system[site] = value
+    for lead, value in zip(system.leads, (unit * onsite.ribbons).tolist(), strict=True):
+        lead.builder[list(lead.builder.sites())] = value
+
+
+def _hop(hopping: float, phase: float) -> Any:
+    return lambda to, start, B: hopping * cmath.exp(1j * phase * B)
+
+
+class _Places:
+    """Where the sites of a system are: in the real sample's coordinates, and in which ribbon."""
+
+    def __init__(self, sites: list[Any]) -> None:
+        self.positions = np.array([site.pos for site in sites])
+        # Kwant ends the name of each family with the number of its sublattice.
+        owners = {family: family.name[:-1].partition(" ")[2] for family in {site.family for site in sites}}
+        self.ribbons = np.array([int(owners[site.family] or -1) for site in sites])
+
+    def potential(self, onsite: Onsite) -> NDArray[np.float64]:
+        in_body = onsite.factor * onsite.potential(*self.positions.T)
+        return np.where(self.ribbons < 0, in_body, onsite.ribbons[self.ribbons])
 
 
 class _Sites:
@@ -103,31 +126,46 @@ class _Sites:
 
 
 class KwantEngine:
-    """Solves one lattice at any energy and field."""
+    """Solves one lattice at any energy and field. If it is made with a potential, `onsite` may be set to another."""
 
-    def __init__(self, lattice: Lattice, scale: float) -> None:
-        self.lattice = lattice
-        self.system = builder(lattice, scale).finalized()
-        self._last: tuple[float, Any] = math.nan, None
+    def __init__(self, lattice: Lattice, scale: float, onsite: Onsite | None = None) -> None:
+        self.lattice, self.onsite = lattice, onsite
+        system = builder(lattice, scale)
+        if onsite:
+            system[list(system.sites())] = lambda site, V: V[site]
+        self.system = system.finalized()
+        self._places = _Places(self.system.sites) if onsite else None
+        self._values: tuple[Onsite | None, dict[Any, float]] = None, {}
+        self._modes: dict[int, tuple[float, Any]] = {}  # of each ribbon, at its last local energy
+
+    def parameters(self, B: float) -> dict[str, Any]:
+        """The `params` of the system at the real sample's field B."""
+        if self._places and self.onsite and self._values[0] is not self.onsite:
+            values = (self._places.potential(self.onsite) / 1000).tolist()
+            self._values = self.onsite, dict(zip(self.system.sites, values, strict=True))
+        return {"B": B, "V": self._values[1]}
 
     def _with_modes(self, energy: float) -> Any:
-        if self._last[0] != energy:
-            self._last = energy, self.system.precalculate(energy / 1000, params={"B": 0})
-        return self._last[1]
+        """The system with its leads solved. A uniform potential in a ribbon only shifts the energy of its modes."""
+        system = copy.copy(self.system)
+        for index, lead in enumerate(system.leads):
+            local = energy - (self.onsite.ribbons[index] if self.onsite else 0)
+            if index not in self._modes or self._modes[index][0] != local:
+                self._modes[index] = local, require_kwant().system.PrecalculatedLead(lead.modes(local / 1000))
+        system.leads = [lead for _, lead in self._modes.values()]
+        return system
 
     def transmission(self, energy: float, B: float) -> NDArray[np.float64]:
-        """T_ij at an energy in meV on this lattice, and at the real sample's field B."""
-        leads = list(self.lattice.attached)
-        T = np.zeros((len(self.lattice.ribbons),) * 2)
+        """T between the ribbons, at an energy in meV on this lattice and at the real sample's field B."""
         with _SOLVER:
             system = self._with_modes(energy)
-            if any(len(lead.modes()[0].momenta) for lead in system.leads):
-                S = require_kwant().smatrix(system, energy / 1000, params={"B": B}, check_hermiticity=False)
-                T[np.ix_(leads, leads)] = [[S.transmission(i, j) for j in S.in_leads] for i in S.out_leads]
-        return T
+            if not any(len(lead.modes()[0].momenta) for lead in system.leads):
+                return np.zeros((len(system.leads),) * 2)
+            S = require_kwant().smatrix(system, energy / 1000, params=self.parameters(B), check_hermiticity=False)
+            return np.array([[S.transmission(i, j) for j in S.in_leads] for i in S.out_leads])
 
     def wave_functions(self, energy: float, B: float, lead: int) -> NDArray[np.complex128]:
-        """The scattering states that come from a lead, one to a row, each carrying unit current."""
+        """The scattering states that come from all ribbons of a lead, one to a row, each carrying unit current."""
         with _SOLVER:
-            states = require_kwant().wave_function(self._with_modes(energy), energy / 1000, params={"B": B})
-            return np.asarray(states(list(self.lattice.attached).index(lead)))
+            states = require_kwant().wave_function(self._with_modes(energy), energy / 1000, params=self.parameters(B))
+            return np.vstack([states(i) for i, ribbon in enumerate(self.lattice.ribbons) if ribbon.lead == lead])

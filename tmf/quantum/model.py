@@ -1,6 +1,7 @@
 """The quantum model's T_ij(B)."""
 
 import dataclasses
+import itertools
 import math
 import warnings
 from collections.abc import Mapping
@@ -8,21 +9,28 @@ from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from tmf.base.errors import TmfWarning
 from tmf.base.files import PathLike
 from tmf.base.units import Quantity
 from tmf.device.description import Device
-from tmf.quantum import worker_job
+from tmf.quantum import potential_sweep, solve_order, worker_job
 from tmf.quantum.lattice.roughness import Roughness
 from tmf.quantum.problem import Problem, QuantumOptions, pose
-from tmf.quantum.solve_order import Point, Schedule, solved_pair
 from tmf.results import datasets
 from tmf.sweeps import runner, thermal
 from tmf.sweeps.axes import Axes
 
 _WORTH_WORKERS = 1e11  # operations; starting the processes takes as long as a smaller job
 _LEAST_SOLVE = 1e8  # the Python round a small solve, counted in operations
+_FACETS = {
+    "number": 1,
+    "reason": "They took each bent mouth for the line between its ends, and the lattice now follows it.",
+}
+
+Schedule = solve_order.Schedule | potential_sweep.Schedule
+Outcomes = dict[tuple[float, ...], runner.Outcome]
 
 
 def transmission(
@@ -84,6 +92,7 @@ def transmission(
     xarray.Dataset
         ``transmission``, ``channels``, ``resistance`` in Ω, ``status`` and ``energy_scale`` (s'). The attributes hold
         ``scale``, ``atoms`` and, for tiles, ``estimated_error``: the largest change that a richer basis made in T.
+        ``lattice_mismatches`` says, if there is anything to say, in what the lattice differs from the drawn device.
     """
     axes = Axes.of(device, B, density=density, temperature=temperature, energy_step=energy_step, gates=gates)
     options = QuantumOptions.of(
@@ -119,12 +128,14 @@ class Run:
         if resources.workers is None and schedule.solves * max(problem.cost.flops, _LEAST_SOLVE) < _WORTH_WORKERS:
             resources = dataclasses.replace(resources, workers=1)
 
-        def run(points: list[Point]) -> list[runner.Outcome]:
+        revision = {} if all(mouth.straight for mouth in problem.mouths) else {"revision": _FACETS}
+
+        def run(points: list[Any]) -> list[runner.Outcome]:
             return runner.run(
                 schedule.job,
                 points,
                 resources,
-                identity={"model": "quantum", "device": recipe.device, **identity},
+                identity={"model": "quantum", "device": recipe.device, **identity, **revision},
                 label="quantum",
                 worker_bytes=problem.cost.bytes,
             )
@@ -141,40 +152,54 @@ class Run:
         stored = {"scaled_energy": options.scaled_energy, "energy_step": problem.axes.energy_step}
         attrs: dict[str, Any] = {"scale": problem.scale, "atoms": self.atoms}
         attrs["estimated_error"] = error if options.engine == "tiles" else None
+        attrs["lattice_mismatches"] = "\n".join(problem.mismatches) or None
         return _dataset(problem, outcomes, {**identity, **stored, "samples": options.samples}, attrs)
 
 
 def prepare(device: Device, axes: Axes, options: QuantumOptions) -> Run:
-    """Build the lattice, so that a lead that cannot be attached is a refusal and not a NaN. The thread keeps it."""
+    """Make every refusal and build the lattice, which the thread keeps."""
     problem = pose(device, axes, options)
-    schedule = Schedule.of(problem)
+    schedule = schedule_for(problem)
     return Run(problem, schedule, len(worker_job.atoms(schedule.job.recipe, 0).atoms))
 
 
-def _dataset(
-    asked: Problem, outcomes: dict[tuple[float, ...], runner.Outcome], options: dict[str, Any], attrs: dict[str, Any]
-) -> xr.Dataset:
-    leads, fields = len(asked.mouths), asked.axes.B
+def schedule_for(problem: Problem) -> Schedule:
+    """The solves of a problem."""
+    return potential_sweep.Schedule.of(problem) if problem.axes.has_potential else solve_order.Schedule.of(problem)
+
+
+def _solved(asked: Problem, outcomes: Outcomes, sample: int, setting: int) -> tuple[NDArray[np.float64], NDArray[Any]]:
+    """T and the status over the energies of one window and the fields."""
+    energies, fields, leads = asked.energies[setting], asked.axes.B, len(asked.mouths)
+    prefix: tuple[int, ...] = (sample, setting)
+    reversed_ = np.zeros((len(energies), len(fields)), bool)
+    if not asked.axes.has_potential:
+        reversed_ = (np.outer(energies, fields) < 0) & (asked.options.engine == "tiles")
+        prefix, (energies, fields) = (sample,), solve_order.solved_pair(asked.options.engine, energies, fields)
+    T, status = np.full((*reversed_.shape, leads, leads), math.nan), np.empty(reversed_.shape, object)
+    for (row, energy), (column, B) in itertools.product(enumerate(energies.tolist()), enumerate(fields.tolist())):
+        values, status[row, column] = outcomes[*prefix, energy, B]
+        if values is not None:
+            T[row, column] = values.reshape(leads, leads)
+    T[reversed_] = T[reversed_].swapaxes(-1, -2)
+    return T, status
+
+
+def _dataset(asked: Problem, outcomes: Outcomes, options: dict[str, Any], attrs: dict[str, Any]) -> xr.Dataset:
     averages = []
-    for sample in range(asked.options.samples or 1):
-        for energies, window in zip(asked.energies, asked.windows, strict=True):
-            T = np.full((len(energies), len(fields), leads, leads), math.nan)
-            status = np.empty(T.shape[:2], object)
-            solved = [values.tolist() for values in solved_pair(asked.options.engine, energies, fields)]
-            for row, column in np.ndindex(status.shape):
-                values, status[row, column] = outcomes[sample, solved[0][row], solved[1][column]]
-                if values is not None:
-                    T[row, column] = values.reshape(leads, leads)
-            if asked.options.engine == "tiles":
-                reversed_ = np.outer(energies, fields) < 0
-                T[reversed_] = T[reversed_].swapaxes(-1, -2)
-            averages.append(thermal.average(window, T, asked.channels(energies), status))
+    for sample, setting in np.ndindex(asked.options.samples or 1, len(asked.windows)):
+        T, status = _solved(asked, outcomes, sample, setting)
+        averages.append(thermal.average(asked.windows[setting], T, asked.channels(setting, sample), status))
 
     def gathered(name: str) -> Any:
         values = np.array([getattr(average, name) for average in averages])
         return values.reshape(-1, len(asked.windows), *values.shape[1:])
 
     about = {"units": "1", "long_name": "energy scaling factor s' of the quantum model"}
+    variables: dict[str, Any] = {"energy_scale": ("setting", asked.energy_scales, about)}
+    if asked.device.puddles:  # each sample dopes the leads in its own way
+        dims = "sample", "setting", "temperature", "lead"
+        variables["channels"] = dims, gathered("channels"), datasets.describe("channels")
     return datasets.dataset(
         "quantum",
         asked.device,
@@ -184,9 +209,6 @@ def _dataset(
         gathered("status"),
         options=options,
         samples=asked.options.samples,
-        variables={
-            "energy_scale": ("setting", asked.energy_scales, about),
-            **thermal.variables(asked.windows, gathered("lost")),
-        },
+        variables=variables | thermal.variables(asked.windows, gathered("lost")),
         attrs=attrs,
     )

@@ -1,31 +1,36 @@
 """A user's options for the quantum model, checked, with the lattice and the energies that they lead to."""
 
+import functools
 import math
 import warnings
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from tmf.base import units
-from tmf.base.errors import TmfError, TmfWarning
+from tmf.base.errors import TmfError, TmfWarning, TooLargeError
 from tmf.device.description import Device, has_potential
-from tmf.device.mouths import Mouth
+from tmf.device.mouths import Mouth, mouths
+from tmf.device.potential import Potential
 from tmf.materials import Graphene
 from tmf.physics import graphene
+from tmf.quantum import lattice_faults, potential_limits
 from tmf.quantum.affordable_scale import Budget, Cost
 from tmf.quantum.kwant_engine import require_kwant
 from tmf.quantum.lattice import ribbons
 from tmf.quantum.lattice import roughness as rough
+from tmf.quantum.lattice.onsite import Onsite
+from tmf.quantum.lattice.placement import Placement, place
 from tmf.quantum.lattice.roughness import Roughness
 from tmf.quantum.scaling import Scaling
 from tmf.quantum.tiles import resolution
 from tmf.sweeps import thermal
 from tmf.sweeps.axes import Axes, check_points
 
-_DEEP = 0.1  # a lead that pokes further into the body than this, for its width, gets a warning
-
+# With a potential s' stays this close to s, since what suits the reference lead need not suit the rest of the body.
+_MOST_STRETCH = 0.03
 
 Engine = Literal["tiles", "kwant"]
 
@@ -85,107 +90,130 @@ class QuantumOptions:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Everything that is settled before a lattice is built."""
+    """Everything that is settled before a lattice is built.
+
+    The engines know one hopping, t0. Energies *on the lattice* are the real ones times s', over the `stiffness` of
+    graphene with another velocity.
+    """
 
     device: Device
     axes: Axes
     options: QuantumOptions
     mouths: list[Mouth]
     scale: float
+    placement: Placement
+    stiffness: float
     energy_scales: NDArray[np.float64]  # s' for each setting
     windows: list[thermal.Window]
     cost: Cost
-    notices: list[str]
+    mismatches: list[str]  # in what the lattice differs from the billiard's device
+    notices: list[str]  # whatever else the user should know
 
     @property
+    def factors(self) -> NDArray[np.float64]:
+        """For each setting, an energy on the lattice over that in the real sample."""
+        return self.energy_scales / self.stiffness
+
+    @functools.cached_property
     def energies(self) -> list[NDArray[np.float64]]:
         """For each setting, its window's energies on the lattice, in meV."""
-        return [factor * window.energies for factor, window in zip(self.energy_scales, self.windows, strict=True)]
+        return [factor * window.energies for factor, window in zip(self.factors, self.windows, strict=True)]
 
-    def channels(self, energy: Any) -> NDArray[np.float64]:
-        """N_i at energies on the lattice, with the leads along the last axis."""
-        rows = [(mouth.edge, ribbons.scaled_rows(mouth, self.scale)) for mouth in self.mouths]
-        return np.stack([graphene.open_channels(*ribbon, energy) for ribbon in rows], axis=-1).astype(float)
+    @property
+    def zigzag_widths(self) -> list[float]:
+        """Of the straight mouths and the facets whose ribbons have zigzag edges, in µm."""
+        facets = [r for r in self.placement.ribbons if r.edge == "zigzag" and not self.mouths[r.lead].straight]
+        straight = [mouth.span for mouth in self.mouths if mouth.straight and mouth.edge == "zigzag"]
+        return straight + [ribbon.width * graphene.A * self.scale for ribbon in facets]
+
+    def onsite(self, setting: int = 0, sample: int = 0) -> Onsite:
+        """The potential on the lattice."""
+        levels = float(self.axes.fermi_energy[setting]), self.axes.gate_energies[setting].tolist()
+        return Onsite.of(self.placement, Potential.of(self.device, *levels, sample), float(self.factors[setting]))
+
+    def channels(self, setting: int, sample: int = 0, energies: ArrayLike | None = None) -> NDArray[np.float64]:
+        """N over energy × lead, at energies on the lattice that are by default those of the setting's window."""
+        local = np.reshape(self.energies[setting] if energies is None else energies, (-1, 1))
+        if self.axes.has_potential:
+            local = local - self.onsite(setting, sample).ribbons
+        placed = self.placement.ribbons
+        return ribbons.channels(placed, local) @ ribbons.membership(placed, len(self.mouths))
 
     def warn(self) -> None:
         """Tell the caller of the public function what differs from their description."""
-        for notice in self.notices:
+        for notice in *self.mismatches, *self.notices:
             warnings.warn(notice, TmfWarning, stacklevel=3)
 
 
 def pose(device: Device, axes: Axes, options: QuantumOptions) -> Problem:
-    """Choose the lattice and the energies, and refuse a job that is too large. It takes a fraction of a second."""
+    """Choose the lattice and the energies, and refuse a job that is too large. No atom of the body is placed."""
     if not isinstance(device.material, Graphene):
         raise TmfError(
             f"The quantum model is a lattice of monolayer graphene, and cannot solve {type(device.material).__name__}. "
             "Use the classical model."
         )
-    engine, scale, tolerance, roughness = options.engine, options.scale, options.tolerance, options.roughness
-    found = ribbons.attachable(device)
-    highest = float(abs(axes.fermi_energy).max())
-    hottest = highest + thermal.REACH * graphene.BOLTZMANN * axes.temperature.max()
-    budget = Budget(device, found, engine, resolution.depth_for(tolerance), hottest, float(abs(axes.B).max()))
-    scaling = Scaling.of(found, scale or 1)
-    if scale is None:
-        scaling = budget.finest(scaling, highest)
-    elif not budget.fits(scaling.scale):
-        raise budget.refusal(scaling, highest)
-    if engine == "kwant":
+    found, stiffness, field = mouths(device), device.material.stiffness, float(abs(axes.B).max())
+    local = potential_limits.highest_energies(device, axes)
+    highest = float(local.max()) / stiffness
+    hottest = highest + thermal.REACH * graphene.BOLTZMANN * axes.temperature.max() / stiffness
+    budget = Budget(device, found, options.engine, resolution.depth_for(options.tolerance), hottest, field)
+    notices = lattice_faults.unit_hint(device, field)
+    try:
+        scaling = budget.choose(Scaling.of(found, options.scale or 1), highest, given=options.scale is not None)
+    except TooLargeError as refusal:
+        raise TooLargeError(" ".join([str(refusal), *notices])) from None
+    scale = scaling.scale
+    if options.engine == "kwant":
         require_kwant()
-    if roughness:
-        rough.lengths(roughness, scaling.scale)
-    energy_scales = _energy_scales(scaling, axes, options.scaled_energy)
+    if options.roughness:
+        rough.lengths(options.roughness, scale)
+    energy_scales = _energy_scales(scaling, axes, options.scaled_energy, stiffness)
     # A tile has bound states at t0 itself.
-    windows = thermal.windows(axes, ceiling=graphene.T0 * (1 - 1e-6) / energy_scales)
+    ceilings = graphene.T0 * (1 - 1e-6) / (energy_scales / stiffness)
+    if axes.has_potential:
+        potential_limits.check(device, scale, float((local / ceilings).max()))
+    windows = thermal.windows(axes, ceiling=ceilings - (local - abs(axes.fermi_energy)))
     check_points(
         (options.samples or 1) * max(sum(len(w.energies) for w in windows) * len(axes.B), math.prod(axes.shape))
     )
 
-    notices = _notices(device, found, scaling.scale)
-    if scale is None and scaling.scale > 1:
-        notices.append(
-            f"The real lattice is too large for these settings, so it is scaled by s = {scaling.scale:.4g}, at "
-            f"{scaling.scaled_energy(highest) / 1000:.3g} eV. Peaks keep their places, but not their exact heights."
-        )
-    return Problem(
-        device, axes, options, found, scaling.scale, energy_scales, windows, budget.at(scaling.scale), notices
-    )
-
-
-def _energy_scales(scaling: Scaling, axes: Axes, scaled_energy: float | None) -> NDArray[np.float64]:
-    if scaled_energy is None:
-        for energy in sorted(abs(axes.fermi_energy), reverse=True):
-            scaling.check(energy)
-        return np.array([scaling.energy_scale(energy) for energy in axes.fermi_energy])
-    if np.ptp(axes.density):
-        raise TmfError("scaled_energy stands for one density, and cannot be given with a density sweep.")
-    energy, real = abs(scaled_energy), abs(axes.fermi_energy[0])
-    if not 0.01 * real * scaling.scale < energy < graphene.T0 * (1 - 1e-6):
-        raise TmfError(
-            f"scaled_energy is {energy:g} meV. It must be below t0 = 2800 meV and near s ε_F = "
-            f"{real * scaling.scale:.4g} meV. For eV, write it with its unit, such as '1.37 eV'."
-        )
-    return np.full(len(axes.density), energy / real)
-
-
-def _notices(device: Device, found: list[Mouth], scale: float) -> list[str]:
-    if not any(ribbons.scaled_rows(mouth, scale) for mouth in found):
+    placement = place(device, scale)
+    if not placement.ribbons:
         raise TmfError(f"At s = {scale:.4g} no lead is two rows of atoms wide. Are the lengths in µm?")
-    notices = []
-    for mouth in found:
-        if abs(mouth.misalignment) > 1:
-            notices.append(
-                f"Lead {mouth.name!r} is {abs(mouth.misalignment):.3g}° from the nearest lattice direction. The "
-                f"quantum model turns it by that much, into a ribbon with {mouth.edge} edges."
-            )
-        if mouth.depth > _DEEP * mouth.span:
-            notices.append(
-                f"The mouth of lead {mouth.name!r} is bent, and {mouth.depth:.3g} µm deep. The quantum model starts "
-                "its ribbon on the line between the mouth's ends, and keeps the graphene inside that line."
-            )
-    if device.specularity != 1 or math.isfinite(device.mean_free_path):
+    faults = lattice_faults.of_mouths(found, placement.ribbons, scale) + lattice_faults.of_field(field, scale)
+    if axes.specularity.min() < 1 or math.isfinite(axes.mean_free_path.min()):
         notices.append(
             "The quantum model does not use specularity or mean_free_path: its lattice is clean. "
             "For rough walls give roughness=tmf.quantum.Roughness()."
         )
-    return notices
+    if options.scale is None and scale > 1:
+        notices.append(
+            f"The real lattice is too large for these settings, so it is scaled by s = {scale:.4g}, at "
+            f"{(local * energy_scales).max() / 1000:.3g} eV. Peaks keep their places, but not their exact heights."
+        )
+    cost = budget.at(scale)
+    return Problem(
+        device, axes, options, found, scale, placement, stiffness, energy_scales, windows, cost, faults, notices
+    )
+
+
+def _energy_scales(scaling: Scaling, axes: Axes, scaled_energy: float | None, stiffness: float) -> NDArray[np.float64]:
+    """s' for each setting. It never depends on a gate, so a gate's sweep is smooth."""
+    if scaled_energy is None:
+        energies = axes.fermi_energy / stiffness
+        for energy in () if axes.has_potential else sorted(abs(energies), reverse=True):
+            scaling.check(energy)
+        found = np.array([scaling.energy_scale(energy) for energy in energies])
+        bounds = scaling.scale * (1 - _MOST_STRETCH), scaling.scale * (1 + _MOST_STRETCH)
+        return found.clip(*bounds) if axes.has_potential else found
+    if np.ptp(axes.density):
+        raise TmfError("scaled_energy stands for one density, and cannot be given with a density sweep.")
+    energy, real, hopping = abs(scaled_energy), abs(axes.fermi_energy[0]), graphene.T0 * stiffness
+    if not real:
+        raise TmfError("scaled_energy stands for the device's Fermi energy, and cannot be given at density 0.")
+    if not 0.01 * real * scaling.scale < energy < hopping * (1 - 1e-6):
+        raise TmfError(
+            f"scaled_energy is {energy:g} meV. It must be below t0 = {hopping:.4g} meV and near s ε_F = "
+            f"{real * scaling.scale:.4g} meV. For eV, write it with its unit, such as '1.37 eV'."
+        )
+    return np.full(len(axes.density), energy / real)

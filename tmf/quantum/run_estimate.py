@@ -10,8 +10,8 @@ from tmf.base.units import Quantity
 from tmf.device.description import Device
 from tmf.quantum import worker_job
 from tmf.quantum.affordable_scale import INTERPRETER_BYTES
+from tmf.quantum.model import schedule_for
 from tmf.quantum.problem import QuantumOptions, pose
-from tmf.quantum.solve_order import Schedule
 from tmf.sweeps import workers
 from tmf.sweeps.axes import Axes
 
@@ -53,12 +53,12 @@ def estimate(device: Device, B: Quantity = None, **options: Any) -> Estimate:
     swept = {name: options.pop(name) for name in ("temperature", "density", "gates", "energy_step") if name in options}
     asked = pose(device, Axes.of(device, B, **swept), QuantumOptions.of(device, **options))
     asked.warn()
-    schedule = Schedule.of(asked)
+    schedule = schedule_for(asked)
     job, rate = schedule.job, _matrix_rate()
     try:
         atoms = len(worker_job.atoms(job.recipe, 0).atoms)
         setup, flops, size = _KWANT_SETUP * atoms / rate, asked.cost.flops, asked.cost.bytes
-        if job.groups:
+        if asked.options.engine == "tiles":
             from tmf.quantum.tiles.engine import load_kernels
 
             load_kernels()
@@ -75,7 +75,9 @@ def estimate(device: Device, B: Quantity = None, **options: Any) -> Estimate:
         worker_job.forget()
     largest = int(np.argmax(abs(asked.axes.fermi_energy)))
     energy = float(asked.energy_scales[largest] * asked.axes.fermi_energy[largest])
-    counts = dict(zip(device.leads, asked.channels(energy).astype(int).tolist(), strict=True))
+    counts = dict(
+        zip(device.leads, asked.channels(largest, 0, energy / asked.stiffness)[0].astype(int).tolist(), strict=True)
+    )
     factor = float(asked.energy_scales[largest])
     return Estimate(asked.scale, factor, energy, atoms, counts, schedule.solves, setup, float(flops / rate), size)
 

@@ -21,10 +21,18 @@ class Scaling:
 
     @staticmethod
     def of(found: list[Mouth], scale: float) -> "Scaling":
-        """The scaling with the whole Ñ nearest to N / `scale`. The narrowest lead is the reference."""
-        narrowest = min(found, key=lambda mouth: (mouth.rows < 2, round(mouth.span, 7)))
-        rows = max(narrowest.rows, 1)
-        return Scaling(narrowest.name, narrowest.edge, rows, max(math.floor(rows / scale + 0.5), 1))
+        """The scaling with the whole Ñ nearest to N / `scale`. The narrowest lead is the reference.
+
+        A mouth that is not straight counts as one zigzag ribbon of its whole length. One facet has too few channels
+        to fix the energy, and the plateaus of zigzag ribbons do not depend on a family.
+        """
+        ribbons: list[tuple[str, graphene.Edge, float]] = [
+            (mouth.name, mouth.edge, mouth.span) if mouth.straight else (mouth.name, "zigzag", mouth.length)
+            for mouth in found
+        ]
+        name, edge, width = min(ribbons, key=lambda lead: (graphene.ribbon_rows(*lead[1:]) < 2, round(lead[2], 7)))
+        rows = max(graphene.ribbon_rows(edge, width), 1)
+        return Scaling(name, edge, rows, max(math.floor(rows / scale + 0.5), 1))
 
     def with_rows(self, scaled_rows: int) -> "Scaling":
         """The same lead with another Ñ."""

@@ -47,8 +47,9 @@ class Schedule:
         energies, fields = pairs[:, 0] / graphene.T0, pairs[:, 1] * problem.scale**2
         widths, depths = energies, np.zeros(len(pairs))
         if options.tolerance:
-            zigzag = [mouth.span for mouth in problem.mouths if mouth.edge == "zigzag"]
-            width = min(zigzag, default=math.sqrt(problem.device.body.area)) / (graphene.A * problem.scale)
+            width = min(problem.zigzag_widths, default=math.sqrt(problem.device.body.area)) / (
+                graphene.A * problem.scale
+            )
             widths, depths = resolution.bands(energies, fields, depth), depth + resolution.extra_depth(energies, width)
         groups, members, first_depths = [], [], []
         for level in np.unique(depths)[::-1]:

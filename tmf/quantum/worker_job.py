@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from tmf.base.errors import SingularError, ThresholdError, TmfError
 from tmf.device import description
@@ -59,6 +59,9 @@ class Job:
     tolerance: float = 0
 
     def __call__(self, point: tuple[float, float, float, float]) -> NDArray[np.float64]:
+        return atoms(self.recipe, int(point[0])).by_lead(self._between_ribbons(point))
+
+    def _between_ribbons(self, point: tuple[float, float, float, float]) -> NDArray[np.float64]:
         sample, energy, B, depth = int(point[0]), *point[1:]
         if not self.groups:
             T = _kwant(self.recipe, sample).transmission(energy, B)
@@ -67,7 +70,7 @@ class Job:
             raise TmfError(f"within {lowest:.2g} meV of the Dirac point, the tile engine cannot meet its tolerance")
         group = self.group(energy, B)
         # A projection raises a lead's thresholds a little, and may close a channel that has only just opened.
-        too_close: set[float] = _kept("thresholds", (self.recipe, group, depth), set)
+        too_close: set[float] = kept("thresholds", (self.recipe, group, depth), set)
         if energy not in too_close:
             try:
                 return self._on_tiles(sample, group.resolution(depth or np.inf), energy, B)
@@ -92,10 +95,9 @@ class Job:
         return next(g for g in self.groups if band <= g.top * (1 + 1e-9) and g.energies[0] <= energy <= g.energies[1])
 
 
-def check_sum_rule(T: NDArray[np.float64], built: building.Lattice, energy: float) -> NDArray[np.float64]:
-    """T, if each row and column adds up to the channels that the ribbon's exact bands give."""
-    N = [graphene.open_channels(ribbon.edge, ribbon.rows, energy) if ribbon else 0 for ribbon in built.ribbons]
-    miss = abs(np.array([T.sum(axis=0), T.sum(axis=1)]) - N).max()
+def check_sum_rule(T: NDArray[np.float64], built: building.Lattice, energy: ArrayLike) -> NDArray[np.float64]:
+    """T, if each row and column adds up to the channels that the ribbon's exact bands give at its energy."""
+    miss = abs(np.array([T.sum(axis=0), T.sum(axis=1)]) - built.channels(energy)).max()
     if not miss < SUM_RULE:
         raise SingularError(f"the sum rule fails by {miss:.1e}, as at a channel's threshold or a bound state")
     return T
@@ -107,7 +109,7 @@ def atoms(recipe: Recipe, sample: int) -> building.Lattice:
     def make() -> building.Lattice:
         return building.build(description.from_json(recipe.device), recipe.scale, recipe.roughness, recipe.seed, sample)
 
-    return _kept("lattice", (recipe, sample), make)
+    return kept("lattice", (recipe, sample), make)
 
 
 def tiles(recipe: Recipe, sample: int, wanted: Resolution, shift: int = 0) -> "TileEngine":
@@ -115,20 +117,20 @@ def tiles(recipe: Recipe, sample: int, wanted: Resolution, shift: int = 0) -> "T
     from tmf.quantum.tiles.engine import TileEngine  # numba is loaded only where something is solved
 
     key = recipe, sample, wanted, shift
-    return _kept("engine", key, lambda: TileEngine(atoms(recipe, sample), recipe.scale, wanted, shift))
+    return kept("engine", key, lambda: TileEngine(atoms(recipe, sample), recipe.scale, wanted, shift))
 
 
 def _kwant(recipe: Recipe, sample: int) -> KwantEngine:
-    return _kept("engine", (recipe, sample), lambda: KwantEngine(atoms(recipe, sample), recipe.scale))
+    return kept("engine", (recipe, sample), lambda: KwantEngine(atoms(recipe, sample), recipe.scale))
 
 
-def _kept(slot: str, key: Any, make: Callable[[], Made]) -> Made:
+def kept(slot: str, key: Any, make: Callable[[], Made]) -> Made:
     """What this thread last made for a slot, if it has that key. The old one goes first, to keep the memory down."""
-    kept = vars(_held)
-    if slot not in kept or kept[slot][0] != key:
-        kept.pop(slot, None)
-        kept[slot] = key, make()
-    return kept[slot][1]
+    slots = vars(_held)
+    if slot not in slots or slots[slot][0] != key:
+        slots.pop(slot, None)
+        slots[slot] = key, make()
+    return slots[slot][1]
 
 
 def forget() -> None:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import shapely
-from shapely import affinity, box
+from shapely import box
 
 import tmf
 from tests.shapes import random_device, small_bar
@@ -18,7 +18,7 @@ def wire(width, length=0.004, lead=0.001, angle=0):
 
 def fewest_neighbours(built):
     keys = built.atoms.listed()
-    held = np.concatenate([ribbon.crossings[0] for ribbon in built.attached.values()])
+    held = np.concatenate([ribbon.crossings[0] for ribbon in built.ribbons])
     return (np.isin(honeycomb.neighbours(keys), keys).sum(1) + np.isin(keys, held)).min()
 
 
@@ -115,19 +115,3 @@ def test_roughness_in_real_lengths_is_the_same_at_every_scale():
 def test_bad_roughness_is_refused(options):
     with pytest.raises(tmf.TmfError, match=next(iter(options))):
         Roughness(**options)
-
-
-def test_a_lead_that_pokes_in_leaves_the_lattice_as_it_was():
-    device = small_bar()
-    poking = {**device.leads, "2": affinity.translate(device.leads["2"], 0, -0.0002)}
-    assert len(building.build(device.replace(leads=poking), 1).atoms) == len(building.build(device, 1).atoms)
-    deep = device.replace(leads={**device.leads, "2": affinity.translate(device.leads["2"], 0, -0.002)})
-    with pytest.warns(tmf.TmfWarning, match="lead '2' is bent"):
-        T = tmf.quantum.transmission(deep, 50).transmission
-    np.testing.assert_allclose(T, tmf.quantum.transmission(device, 50).transmission, atol=2e-6)
-
-
-def test_a_lead_with_a_closed_mouth_is_named():
-    device = small_bar()
-    with pytest.raises(tmf.TmfError, match=r"cannot attach lead 'dot'.*closed loop"):
-        tmf.quantum.transmission(device.replace(leads={**device.leads, "dot": box(0.008, 0.004, 0.01, 0.006)}), 0)

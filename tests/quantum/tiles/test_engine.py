@@ -71,7 +71,7 @@ def test_a_contact_off_the_lattice_directions_warns_and_runs():
     device = small_bar()
     arm = affinity.rotate(box(0.007, -0.004, 0.011, 0.003), 17, (0.009, 0))
     lead = affinity.rotate(box(0.007, -0.008, 0.011, -0.004), 17, (0.009, 0))
-    with pytest.warns(tmf.TmfWarning, match="Lead 'off' is 13° from"):
+    with pytest.warns(tmf.TmfWarning, match="lead 'off' by 13°"):
         assert_engines_agree(device.replace(body=device.body | arm, leads={**device.leads, "off": lead}), [60])
 
 

@@ -38,11 +38,20 @@ class Atoms:
         on_a = honeycomb.is_a(keys)
         return Atoms(np.setxor1d(keys[on_a], keys[on_a] + 2), np.setxor1d(keys[~on_a], keys[~on_a] + 2))
 
+    @staticmethod
+    def union(sets: Sequence["Atoms"]) -> "Atoms":
+        """The atoms in any of one or more sets."""
+
+        def merged(runs: Keys) -> Keys:
+            return _wound(runs, np.tile([1, -1], len(runs) // 2))
+
+        return Atoms(merged(np.concatenate([s.a for s in sets])), merged(np.concatenate([s.b for s in sets])))
+
     def __len__(self) -> int:
         return sum(int((runs[1::2] - runs[::2]).sum()) // 2 for runs in (self.a, self.b))
 
     def __or__(self, other: "Atoms") -> "Atoms":
-        return Atoms(_combine([self.a, other.a], np.logical_or), _combine([self.b, other.b], np.logical_or))
+        return Atoms.union([self, other])
 
     def __sub__(self, other: "Atoms") -> "Atoms":
         return Atoms(_combine([self.a, other.a], np.greater), _combine([self.b, other.b], np.greater))
@@ -93,5 +102,10 @@ def _scan(starts: NDArray[np.float64], ends: NDArray[np.float64], height: int, p
     (x0, y0), (x1, y1) = starts[edge].T, ends[edge].T
     winding = np.where(y1 < y0, 1, -1)
     column = np.ceil(x0 + (3 * chain + height - y0) * (x1 - x0) / (y1 - y0) - _ON_EDGE * winding).astype(np.int64)
-    places, index = np.unique(chain * CHAIN + column + (column + chain + parity) % 2, return_inverse=True)
+    return _wound(chain * CHAIN + column + (column + chain + parity) % 2, winding)
+
+
+def _wound(keys: Keys, winding: Keys) -> Keys:
+    """The runs in which the sum of `winding` over the keys so far is positive."""
+    places, index = np.unique(keys, return_inverse=True)
     return _switches(places, np.cumsum(np.bincount(index, winding, len(places))) > 0)

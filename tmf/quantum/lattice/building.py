@@ -1,82 +1,69 @@
 """From a device to its atoms. Both engines solve this one lattice."""
 
-import dataclasses
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from tmf.base.errors import TmfError
 from tmf.device.description import Device
 from tmf.quantum.lattice import honeycomb, ribbons
 from tmf.quantum.lattice.atoms import Atoms
 from tmf.quantum.lattice.honeycomb import Keys
-from tmf.quantum.lattice.ribbons import Frame, Ribbon
+from tmf.quantum.lattice.placement import Frame, place
+from tmf.quantum.lattice.ribbons import Ribbon
 from tmf.quantum.lattice.roughness import Roughness, notches
 
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """The atoms in the field, and for each lead its ribbon, or None if it is too narrow to have one."""
+    """The atoms in the field, and the ribbons of all leads. An engine takes each ribbon for a lead of its own."""
 
     atoms: Atoms
-    ribbons: list[Ribbon | None]
+    ribbons: list[Ribbon]
     frame: Frame
+    leads: int  # of the device
 
     @property
     def attached(self) -> dict[int, Ribbon]:
-        """The ribbons that there are, by the index of their lead."""
-        return {index: ribbon for index, ribbon in enumerate(self.ribbons) if ribbon}
+        """The ribbons by their index."""
+        return dict(enumerate(self.ribbons))
+
+    def channels(self, energy: ArrayLike) -> NDArray[np.float64]:
+        """N of each ribbon, at one energy or at one for each, in meV on the lattice."""
+        return ribbons.channels(self.ribbons, energy)
+
+    def by_lead(self, T: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The transmissions between the leads, from those between the ribbons."""
+        member = ribbons.membership(self.ribbons, self.leads)
+        return member.T @ T @ member
 
     def walls(self) -> Keys:
         """The atoms at an edge, in order: those short of a neighbour, and those at the ends of the mouths."""
         rim = self.atoms.rim()
-        corners = [ribbon.crossings[0][[0, -1]] for ribbon in self.attached.values()]
+        corners = [ribbon.crossings[0][[0, -1]] for ribbon in self.ribbons]
         return np.unique(np.concatenate([rim[_bonds(self.atoms, rim, _held(self.ribbons)) < 3], *corners]))
 
 
 def build(device: Device, scale: float, roughness: Roughness | None = None, seed: int = 0, sample: int = 0) -> Lattice:
     """The lattice of a device whose lengths are divided by `scale`. Each `sample` of a `seed` has other rough edges."""
-    frame, placed, rings = ribbons.place(device, scale)
-    placed = _parted(placed)
+    placed = place(device, scale)
     atoms = Atoms.inside(
-        np.concatenate([ring.points for ring in rings]),
-        np.concatenate([np.roll(ring.points, -1, axis=0) for ring in rings]),
+        np.concatenate([ring.points for ring in placed.rings]),
+        np.concatenate([np.roll(ring.points, -1, axis=0) for ring in placed.rings]),
     )
     if roughness:
-        atoms -= notches(rings, roughness, scale, np.random.default_rng([seed, sample]))
-    for ribbon in filter(None, placed):
-        atoms |= ribbon.slab(-ribbon.reach, 0)
-    for ribbon in filter(None, placed):  # nothing but the mouth may touch a ribbon
-        atoms -= ribbon.slab(0, 2 * honeycomb.pitch(ribbon.direction), margin=1)
-    held = _held(placed)
-    atoms = _pruned(atoms, held)
-    lattice = Lattice(atoms, placed, frame)
-    for index, ribbon in lattice.attached.items():
-        name = list(device.leads)[index]
-        if not (atoms.holds(ribbon.crossings[0]) & (_count(held, ribbon.crossings[0]) == 1)).all():
-            raise TmfError(
-                f"The quantum model cannot attach lead {name!r} at s = {scale:.4g}: its ribbon of {ribbon.rows} rows "
-                "runs into another lead, or meets too few atoms. Part the leads, widen this one or lower the scale."
-            )
-    return lattice
+        atoms -= notches(placed.rings, roughness, scale, np.random.default_rng([seed, sample]))
+    cleared = Atoms.union([ribbon.clearing for ribbon in placed.ribbons])
+    atoms = Atoms.union([atoms, *(ribbon.slab(-ribbon.reach, 0) for ribbon in placed.ribbons)]) - cleared
+    atoms = _pruned(atoms, _held(placed.ribbons))
+    # Where the body is a mere sliver, dangling atoms are better than a ribbon that hangs on nothing.
+    loose = [ribbon.root - cleared for ribbon in placed.ribbons if not atoms.holds(ribbon.crossings[0]).all()]
+    return Lattice(Atoms.union([atoms, *loose]), placed.ribbons, placed.frame, len(device.leads))
 
 
-def _parted(placed: list[Ribbon | None]) -> list[Ribbon | None]:
-    """Move two mouths outwards where they meet in a corner, so that no atom is next to both ribbons."""
-    near = {i: ribbon.slab(-1, 1, margin=1).listed() for i, ribbon in enumerate(placed) if ribbon}
-    result = list(placed)
-    for i, j in itertools.permutations(near, 2):
-        ribbon, other = placed[i], placed[j]
-        if ribbon and other and ribbon.direction != other.direction and np.isin(near[i], near[j]).any():
-            step = 4 * honeycomb.pitch(ribbon.direction)
-            result[i] = dataclasses.replace(ribbon, line=ribbon.line + step, reach=ribbon.reach + step)
-    return result
-
-
-def _held(placed: list[Ribbon | None]) -> Keys:
+def _held(placed: list[Ribbon]) -> Keys:
     """The atoms that are bonded to a ribbon, in order."""
-    return np.sort(np.concatenate([np.zeros(0, np.int64), *(ribbon.crossings[0] for ribbon in placed if ribbon)]))
+    return np.sort(np.concatenate([ribbon.crossings[0] for ribbon in placed]))
 
 
 def _count(ordered: Keys, keys: Keys) -> Keys:

@@ -1,34 +1,31 @@
-"""Where each lead's ribbon sits on the lattice, and the outline that meets the ribbons without a step."""
+"""The semi-infinite ribbons that continue the mouths, their channels, and how they make room for each other."""
 
+import dataclasses
 import functools
-import math
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import shapely
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from tmf.base.errors import TmfError
-from tmf.device import outline
-from tmf.device.description import Device
-from tmf.device.mouths import Mouth, mouths
-from tmf.device.outline import Ring
 from tmf.physics import graphene
 from tmf.quantum.lattice import honeycomb
 from tmf.quantum.lattice.atoms import Atoms
 from tmf.quantum.lattice.honeycomb import Keys
 
-_SAME_LINE = 0.02  # lattice constants
+FEWEST_ROWS = 2  # a narrower ribbon has no hexagon's width, and its mouth is a wall
 
 
 @dataclass(frozen=True, eq=False)
 class Ribbon:
-    """A semi-infinite lead: `rows` rows of atoms that run outwards in `direction`.
+    """A semi-infinite lead, or one facet's part of one: `rows` rows of atoms that run outwards in `direction`.
 
     The field ends on the mouth line, `line` along that direction. It runs midway between two rows of atoms, as do
     the ribbon's edges; the first of those is `side` along `direction` + 3.
     """
 
+    lead: int  # the index of the device's lead that it belongs to
     direction: int
     line: float
     side: float
@@ -39,6 +36,27 @@ class Ribbon:
     def edge(self) -> graphene.Edge:
         """The kind of ribbon."""
         return "armchair" if self.direction % 2 else "zigzag"
+
+    @property
+    def width(self) -> float:
+        """From one edge to the other, in lattice constants."""
+        return self.rows * honeycomb.pitch(self.direction + 3)
+
+    @property
+    def ends(self) -> NDArray[np.float64]:
+        """The lattice positions at which its edges meet the mouth line, with the body on the left."""
+        sides = np.outer([self.side, self.side + self.width], honeycomb.axis(self.direction + 3))
+        return self.line * honeycomb.axis(self.direction) + sides
+
+    @functools.cached_property
+    def root(self) -> Atoms:
+        """Its last two rows inside the mouth line, which the body must have."""
+        return self.slab(-2 * honeycomb.pitch(self.direction), 0)
+
+    @functools.cached_property
+    def clearing(self) -> Atoms:
+        """Where the body may have no atom, so that nothing but the mouth touches the ribbon."""
+        return self.slab(0, 2 * honeycomb.pitch(self.direction), margin=1)
 
     def slab(self, near: float, far: float, margin: int = 0) -> Atoms:
         """Its atoms from `near` to `far` outwards of the mouth line, with `margin` more rows at each side."""
@@ -66,143 +84,51 @@ class Ribbon:
         return honeycomb.flux(middles[0], middles) + honeycomb.flux(middles, honeycomb.grid(atoms))
 
 
-@dataclass(frozen=True, eq=False)
-class Frame:
-    """The map from lattice positions to the real sample's coordinates in µm."""
-
-    origin: NDArray[np.float64]
-    axes: NDArray[np.float64]
-
-    def to_device(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Lattice positions in the device's coordinates."""
-        return self.origin + points @ self.axes
-
-    def to_lattice(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Points of the device as lattice positions."""
-        return (points - self.origin) @ np.linalg.inv(self.axes)
+def channels(ribbons: Sequence[Ribbon], energy: ArrayLike) -> NDArray[np.float64]:
+    """N of each ribbon. The energies are in meV on the lattice, and their last axis broadcasts over the ribbons."""
+    energies = np.moveaxis(np.asarray(energy) + np.zeros(len(ribbons)), -1, 0)
+    counts = [graphene.open_channels(r.edge, r.rows, own) for r, own in zip(ribbons, energies, strict=True)]
+    return np.stack(counts, axis=-1).astype(float)
 
 
-def scaled_rows(mouth: Mouth, scale: float) -> int:
-    """Rows of a lead's ribbon on the scaled lattice. One with fewer than two has no hexagon's width, and is a wall."""
-    rows = math.floor(round(mouth.rows / scale, 6) + 0.5)
-    return rows if rows > 1 else 0
+def membership(ribbons: Sequence[Ribbon], leads: int) -> NDArray[np.float64]:
+    """Ribbon × lead, and 1 where the ribbon belongs to the lead."""
+    return np.eye(leads)[[ribbon.lead for ribbon in ribbons]]
 
 
-def attachable(device: Device) -> list[Mouth]:
-    """The mouths of a device, or a refusal that names one which no ribbon can continue."""
-    found = mouths(device)
-    for mouth in found:
-        if not mouth.span:
-            fault = "is a closed loop" if len(mouth.runs) == 1 else f"is in {len(mouth.runs)} separate stretches"
-            raise TmfError(
-                f"The quantum model cannot attach lead {mouth.name!r}: its mouth {fault}, and a ribbon needs one "
-                "stretch with two ends. Redraw that lead, or use the classical model alone."
-            )
-    _straightened(device, found)
-    return found
+def parted(ribbons: list[Ribbon]) -> list[Ribbon]:
+    """Move two mouths outwards where they meet in a corner, so that no atom is next to both ribbons."""
+    near = [ribbon.slab(-1, 1, margin=1).listed() for ribbon in ribbons]
+    result = list(ribbons)
+    for (i, ribbon), (j, other) in itertools.permutations(enumerate(ribbons), 2):
+        if ribbon.direction != other.direction and np.isin(near[i], near[j]).any():
+            step = 4 * honeycomb.pitch(ribbon.direction)
+            result[i] = dataclasses.replace(ribbon, line=ribbon.line + step, reach=ribbon.reach + step)
+    return result
 
 
-def place(device: Device, scale: float) -> tuple[Frame, list[Ribbon | None], list[Ring]]:
-    """Anchor the lattice to the device, and give its ribbons and its outline in lattice positions."""
-    found = attachable(device)
-    rows = [scaled_rows(mouth, scale) for mouth in found]
-    order = sorted(range(len(found)), key=lambda index: -rows[index])
-    drawn = _straightened(device, found)
-    frame = _anchor(_polygon(drawn), device.crystal_angle, scale, [found[index] for index in order], rows[order[0]])
-    ends = [frame.to_lattice(mouth.runs[0][[0, -1]]) for mouth in found]
-    lines = _Lines()
-    # Every ribbon's edges are settled before any mouth line, since a mouth may lie on another ribbon's edge.
-    sides = {i: lines.add_edges(found[i].direction + 3, ends[i], rows[i]) for i in order if rows[i]}
-    ribbons: list[Ribbon | None] = [None] * len(found)
-    for i, side in sides.items():
-        direction = found[i].direction
-        depths = ends[i] @ honeycomb.axis(direction)
-        line = lines.add(direction, depths.max(), honeycomb.nearest_gap(direction, depths.max()))
-        slant = math.ceil(round(np.ptp(depths) / honeycomb.pitch(direction), 2))
-        ribbons[i] = Ribbon(direction, line, side, rows[i], (2 + slant) * honeycomb.pitch(direction))
-    rings = [Ring(lines.snap(frame.to_lattice(ring.points)), ring.lead) for ring in drawn]
-    return frame, ribbons, rings
+def trimmed(ribbons: list[Ribbon]) -> list[Ribbon]:
+    """Narrow the ribbons until each atom at a mouth holds one of them alone, and is bonded to the body as well."""
+    while ribbons:
+        cleared = Atoms.union([ribbon.clearing for ribbon in ribbons])
+        held, counts = np.unique(np.concatenate([ribbon.crossings[0] for ribbon in ribbons]), return_counts=True)
+        narrowed = [_narrowed(ribbon, cleared, held[counts > 1]) for ribbon in ribbons]
+        if narrowed == ribbons:
+            break
+        ribbons = [ribbon for ribbon in narrowed if ribbon.rows >= FEWEST_ROWS]
+    return ribbons
 
 
-def _straightened(device: Device, found: list[Mouth]) -> list[Ring]:
-    """The outline with every mouth replaced by the line between its ends. The lattice keeps what a lead pokes into."""
-    rings = []
-    for ring in device._rings:
-        corner = (ring.lead == outline.WALL) | (ring.lead != np.roll(ring.lead, 1))
-        rings.append(Ring(ring.points[corner], ring.lead[corner]))
-    bent = [mouth.name for mouth in found if not mouth.straight]
-    if bent and not (all(len(ring.points) > 2 for ring in rings) and _polygon(rings).is_valid):
-        raise TmfError(
-            f"The quantum model cannot attach lead {' or '.join(map(repr, bent))}: the line between the ends of its "
-            "bent mouth crosses the outline. Give it a straight mouth, or use the classical model alone."
-        )
-    return rings
-
-
-def _polygon(rings: list[Ring]) -> shapely.Polygon:
-    return shapely.Polygon(rings[0].points, [ring.points for ring in rings[1:]])
-
-
-def _anchor(body: shapely.Polygon, angle: float, scale: float, by_width: list[Mouth], rows: int) -> Frame:
-    """Put a hexagon's centre level with the body's centroid, on the middle of the widest ribbon or half a row off.
-
-    A moved, turned or mirrored device then has the same atoms, and a symmetric one has symmetric atoms where it can.
-    """
-    cos, sin = math.cos(math.radians(angle)), math.sin(math.radians(angle))
-    axes = graphene.A * scale * np.array([[cos, sin], [-sin, cos]])
-    centred = Frame(np.array(body.centroid.coords[0]), axes)
-    direction = by_width[0].direction + 3
-    ends = centred.to_lattice(np.array([mouth.runs[0][[0, -1]] for mouth in by_width]))
-    middle, *others = np.append(ends.mean(axis=1) @ honeycomb.axis(direction), 0).tolist()
-    # The device's own shape picks the side, so that its mirror image picks the other.
-    side = next((math.copysign(1, other - middle) for other in others if abs(other - middle) > _SAME_LINE), 1)
-    half_row = side * honeycomb.pitch(direction) / 2 * ((rows + direction + 1) % 2)
-    return Frame(centred.to_device((middle - half_row) * honeycomb.axis(direction)), axes)
-
-
-class _Lines:
-    """Lines of the drawing that have been moved to lie between two rows of atoms."""
-
-    def __init__(self) -> None:
-        self.moves: list[tuple[int, float, float]] = []  # direction of the normal, offset as drawn, offset moved
-
-    def find(self, direction: int, drawn: float) -> float | None:
-        for other, offset, moved in self.moves:
-            sign = 1 if (other - direction) % 12 == 0 else -1
-            if (other - direction) % 6 == 0 and abs(sign * offset - drawn) < _SAME_LINE:
-                return sign * moved
-        return None
-
-    def add(self, direction: int, drawn: float, moved: float) -> float:
-        """Move a line, unless it has been moved already, and say where it is."""
-        if (known := self.find(direction, drawn)) is not None:
-            return known
-        self.moves.append((direction, drawn, moved))
-        return moved
-
-    def add_edges(self, direction: int, ends: NDArray[np.float64], rows: int) -> float:
-        """Settle a ribbon's two edges, in line with an earlier ribbon's if it shares one, and give the first."""
-        low, high = np.sort(ends @ honeycomb.axis(direction))
-        width = rows * honeycomb.pitch(direction)
-        side, top = self.find(direction, low), self.find(direction, high)
-        if side is None:
-            side = honeycomb.nearest_gap(direction, (low + high - width) / 2) if top is None else top - width
-        self.add(direction, low, side)
-        self.add(direction, high, side + width)
-        return side
-
-    def snap(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Move the vertices of a ring so that each edge on a moved line follows it, and the others keep their line."""
-        along = np.roll(points, -1, axis=0) - points
-        normal = along[:, ::-1] * (1, -1) / np.hypot(*along.T)[:, None]
-        shift, moved = np.zeros(len(points)), np.zeros(len(points), bool)
-        for direction, drawn, offset in self.moves:
-            unit = honeycomb.axis(direction)
-            near = abs(points @ unit - drawn) < _SAME_LINE
-            on = near & np.roll(near, -1) & (abs(normal @ unit) > 0.99)
-            shift[on], moved[on] = (offset - drawn) * (normal[on] @ unit), True
-        normals, shifts = np.stack([np.roll(normal, 1, axis=0), normal], 1), np.stack([np.roll(shift, 1), shift], 1)
-        step = np.where(moved[:, None], normal * shift[:, None], normals[:, 0] * shifts[:, :1])
-        corner = abs(np.linalg.det(normals)) > 0.2
-        step[corner] = np.linalg.solve(normals[corner], shifts[corner, :, None])[..., 0]
-        return points + step
+def _narrowed(ribbon: Ribbon, cleared: Atoms, shared: Keys) -> Ribbon:
+    """The ribbon halfway to its widest run of sound rows. The one in its way gives the other half."""
+    inner = ribbon.crossings[0]
+    near = honeycomb.neighbours(inner)
+    bonded = (ribbon.root.holds(near) & ~cleared.holds(near)).any(axis=1)
+    faulty = inner[cleared.holds(inner) | np.isin(inner, shared) | ~bonded]
+    if not len(faulty):
+        return ribbon
+    across, pitch = honeycomb.axis(ribbon.direction + 3), honeycomb.pitch(ribbon.direction + 3)
+    rows = np.r_[-1, (honeycomb.position(faulty) @ across - ribbon.side) // pitch, ribbon.rows].astype(int)
+    widest = np.diff(rows).argmax()
+    first, last = int(rows[widest] + 2) // 2, int(ribbon.rows - rows[widest + 1] + 1) // 2
+    return dataclasses.replace(ribbon, side=ribbon.side + first * pitch, rows=ribbon.rows - first - last)

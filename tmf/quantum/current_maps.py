@@ -1,6 +1,4 @@
-"""What goes through Kwant alone: its builder, for users' own work, and maps of current from its wave functions."""
-
-from typing import Any
+"""Maps of the current that the scattering states of one lead carry."""
 
 import numpy as np
 import xarray as xr
@@ -15,22 +13,6 @@ from tmf.quantum.lattice.roughness import Roughness
 from tmf.quantum.problem import QuantumOptions, pose
 from tmf.quantum.worker_job import check_sum_rule
 from tmf.sweeps.axes import Axes
-
-
-def to_kwant(device: Device, *, scale: float | None = None, roughness: Roughness | None = None, seed: int = 0) -> Any:
-    """The device as a `kwant.Builder`, with its leads attached in their order.
-
-    Energies are in eV on the lattice, so solve at ``estimate(device, engine="kwant", scale=scale).scaled_energy /
-    1000``. The one parameter, ``B``, is the real sample's field in T, and positions are the real sample's in µm. A
-    lead narrower than two rows of atoms is left out. The options are those of `transmission`.
-    """
-    asked = pose(
-        device, Axes.of(device, 0), QuantumOptions.of(device, engine="kwant", scale=scale, roughness=roughness)
-    )
-    asked.warn()
-    return kwant_engine.builder(
-        building.build(device, asked.scale, roughness, units.count(seed, "seed", 0)), asked.scale
-    )
 
 
 def current_map(
@@ -60,19 +42,18 @@ def current_map(
     """
     index, field = maps.lead_index(device, lead), units.number(B, "T", "B")
     grid = maps.Grid.of(device, pixels)
-    asked = pose(
-        device, Axes.of(device, field), QuantumOptions.of(device, engine="kwant", scale=scale, roughness=roughness)
-    )
-    energy = float(asked.energies[0][0])
-    if not asked.channels(energy)[index]:
+    settings = QuantumOptions.of(device, engine="kwant", scale=scale, roughness=roughness, seed=seed)
+    asked = pose(device, Axes.of(device, field), settings)
+    energy, onsite = float(asked.energies[0][0]), asked.onsite() if asked.axes.has_potential else None
+    if not asked.channels(0)[0, index]:
         raise TmfError(f"Lead {list(device.leads)[index]!r} has no open channel, so it injects no current.")
     asked.warn()
-    engine = kwant_engine.KwantEngine(
-        building.build(device, asked.scale, roughness, units.count(seed, "seed", 0)), asked.scale
-    )
-    T = check_sum_rule(engine.transmission(energy, field), engine.lattice, energy)
+    lattice = building.build(device, asked.scale, roughness, settings.seed)
+    engine = kwant_engine.KwantEngine(lattice, asked.scale, onsite)
+    local = energy - (onsite.ribbons if onsite else 0)
+    T = lattice.by_lead(check_sum_rule(engine.transmission(energy, field), lattice, local))
     states, system = engine.wave_functions(energy, field, index), engine.system
-    bonds = system.hamiltonian_submatrix(params={"B": field}, sparse=True)
+    bonds = system.hamiltonian_submatrix(params=engine.parameters(field), sparse=True)
     once = bonds.row > bonds.col
     to, start, hopping = bonds.row[once], bonds.col[once], bonds.data[once]
     current = sum(2 * (state[to].conj() * hopping * state[start]).imag for state in states)
