@@ -2,7 +2,10 @@
 
 import gdstk
 import numpy as np
+import pytest
 import shapely
+
+from tmf.device.mouths import mouths
 
 B = [-0.25, -0.125, 0.0, 0.125, 0.25, 0.375]
 R = [1520.5, -12.25, 28.5, 149.75, 52.0, 0.5]
@@ -74,6 +77,17 @@ MESA, METAL = {"layer": 2, "datatype": 1}, {"layer": 3, "datatype": 2}
 LAYERS = {"mesa": (2, 1), "contacts": (3, 2), "density": 1e12}
 BODY = shapely.box(0, 0, 4, 2)
 LEADS = [shapely.box(*b) for b in [(-1, 0, 0, 2), (1.3, 2, 1.7, 3), (2.3, 2, 2.7, 3), (4, 0, 5, 2)]]
+WIDTHS = [2, 0.4, 0.4, 2]
+
+
+def assert_same(shape, expected, tolerance=1e-9):
+    assert (shape ^ expected).area <= tolerance
+
+
+def assert_bar(device, body=BODY):
+    assert_same(device.body, body)
+    assert list(device.leads) == ["1", "2", "3", "4"]
+    assert [mouth.span for mouth in mouths(device)] == pytest.approx(WIDTHS)
 
 
 def corners(shape):

@@ -1,6 +1,7 @@
 """A picture of a mask, to pick the layers and the device from."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Literal
 
 import numpy as np
 import shapely
@@ -13,9 +14,9 @@ from matplotlib.path import Path
 
 from tmf.base.errors import TmfError
 from tmf.base.files import PathLike
-from tmf.io.masks import device_search, merging, reading
-from tmf.io.masks.cell_tree import Shapes
-from tmf.io.masks.layer_roles import Layers, View, as_window
+from tmf.io.masks import device_search, flattening, formats, gate_layers, merging, reading
+from tmf.io.masks.cell_tree import Layers, Shapes
+from tmf.io.masks.layer_roles import LayerRoles, as_window, check_overlap, layers_of_gates
 from tmf.plot import style
 
 _MOST_MARKS = 40
@@ -32,49 +33,55 @@ def mask(
     at: Any = None,
     window: Any = None,
     unit: str | None = None,
+    overlap: Literal["replace", "edge"] = "replace",
+    gates: Mapping[str, Any] | None = None,
     ax: Axes | None = None,
 ) -> Figure:
     """Draw the layers of a GDSII, OASIS or DXF mask. The options are those of `read_layout`.
 
     With no layers given, all are drawn. With `contacts` and `mesa` or `etch`, those are drawn and each device is
-    outlined. If there is one device, or `at` picks one, the picture closes in on it and names its leads.
+    outlined. If there is one device, or `at` picks one, the picture closes in on it and names its leads and gates.
+    A gate needs only its layer here, as in ``gates={"top": 4}``.
     """
     with reading.opened(path) as file:
-        drawing = reading.load(file, unit)
-        roles = {"mesa": mesa, "etch": etch, "contacts": contacts}
-        names = {layer: f"{layer} ({role})" for role in roles for layer in drawing.pick_layers(roles[role], role)}
-        view = site = None
+        drawn, given = formats.load(file, unit), {"mesa": mesa, "etch": etch, "contacts": contacts}
+        check_overlap(overlap)
+        names = {layer: f"{layer} ({role})" for role in given for layer in drawn.pick_layers(given[role], role)}
+        for layers in layers_of_gates(drawn, gate_layers.checked(gates)).values():
+            names |= {layer: f"{layer} (gate)" for layer in layers if layer not in names}
+        devices, chosen, leads, gate_shapes = [], None, {}, {}
         if contacts is not None and (mesa is not None or etch is not None):
-            view = View.of(drawing, cell, mesa, contacts, etch, window)
-            top, artwork = view.cell, {layer: view.artwork[layer] for layer in names}
-            site = (
-                device_search.pick(view.devices, at)
-                if view.devices and (at is not None or len(view.devices) == 1)
-                else None
-            )
+            roles = LayerRoles.of(drawn, cell, mesa, contacts, etch, window=window, overlap=overlap, gates=gates)
+            top, filled, devices = roles.cell, roles.filled, roles.devices
+            if devices and (at is not None or len(devices) == 1):
+                chosen = device_search.pick(devices, at)
+                leads, gate_shapes = roles.leads(chosen, None), roles.gate_shapes(chosen)
         elif at is not None:
             raise TmfError("at picks a device, which needs contacts, and mesa or etch. To look closer, give window.")
         else:
-            top = drawing.pick_cell(cell, list(names) or drawing.layers)
-            names = names or {layer: layer for layer in drawing.layers if drawing.vertices[top][layer]}
-            drawing.check_vertices(top, list(names))
-            artwork = {layer: merging.fill(drawing.flatten(top, layer)[0], drawing.tolerance, True) for layer in names}
-        leads = view.leads(site, None) if view and site else {}
+            top = drawn.pick_cell(cell, list(names) or drawn.layers)
+            names = names or {layer: layer for layer in drawn.layers if drawn.vertices[top][layer]}
+            drawn.check_vertices(top, list(names))
+            shapes = {layer: flattening.flatten(drawn, top, layer).shapes for layer in names}
+            filled = {n: merging.fill(shapes[n], drawn.tolerance, True, drawn.format != "DXF") for n in names}
         frame = as_window(window)
 
     figure, grid = style.panels(ax=ax, size=(7.5, 5.0))
     panel = grid[0, 0]
-    _draw_layers(panel, {names[layer]: own for layer, own in artwork.items()})
-    for device in [site] if site else view.devices[:_MOST_MARKS] if view else []:
+    _draw_layers(panel, {name: filled[layer] for layer, name in names.items()})
+    for device in [chosen] if chosen else devices[:_MOST_MARKS]:
         panel.add_collection(PathCollection(_paths([device.body]), facecolors="none", edgecolors=style.INK, zorder=3))
-        if not site:
+        if not chosen:
             panel.plot(*device.point, "+", color=style.INK, markersize=5, zorder=4)
-    for name, lead in leads.items():
-        place = lead.representative_point()
+    for shape in gate_shapes.values():
+        dashed = {"facecolors": "none", "edgecolors": style.INK, "linestyles": "--", "linewidths": 0.7, "zorder": 3}
+        panel.add_collection(PathCollection(_paths(shapely.get_parts(shape)), **dashed))
+    for name, shape in [*leads.items(), *gate_shapes.items()]:
+        place = shape.representative_point()
         panel.text(place.x, place.y, name, ha="center", va="center", bbox=_TAG, zorder=5, clip_on=True, **style.LITERAL)
     panel.autoscale_view()
-    if site or frame:
-        x0, y0, x1, y1 = shapely.total_bounds([site.body, *leads.values()] if site else frame)
+    if chosen or frame:
+        x0, y0, x1, y1 = shapely.total_bounds([chosen.body, *leads.values()] if chosen else frame)
         margin = 0.05 * max(x1 - x0, y1 - y0)
         panel.set(xlim=(x0 - margin, x1 + margin), ylim=(y0 - margin, y1 + margin))
     panel.set(xlabel="$x$ (µm)", ylabel="$y$ (µm)", aspect="equal")
@@ -82,7 +89,7 @@ def mask(
     return figure
 
 
-def _draw_layers(ax: Axes, layers: dict[str, merging.Artwork]) -> None:
+def _draw_layers(ax: Axes, layers: dict[str, merging.FilledLayer]) -> None:
     """One colour for each. A layer that is one frame around all the others is left unfilled, so that they show."""
     extent = shapely.total_bounds(np.concatenate([[shapely.Polygon()], *(own.areas for own in layers.values())]))
     handles = []

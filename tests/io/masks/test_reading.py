@@ -7,37 +7,25 @@ import numpy as np
 import pytest
 import shapely
 
-from tests.io.samples import BODY, LAYERS, LEADS, MESA, METAL, bar, corners, dxf_bar, write
+from tests.io.samples import BODY, LAYERS, LEADS, MESA, METAL, WIDTHS, assert_bar, assert_same, bar, corners, write
 from tmf.base.errors import TmfError, TmfWarning
 from tmf.device.description import Device
+from tmf.device.gates import Gate
 from tmf.device.mouths import mouths
 from tmf.io.device_files import read_device
-from tmf.io.masks import gds, reading
-from tmf.io.masks.cell_tree import Cell, Drawing, Group
-from tmf.io.masks.layer_roles import View
+from tmf.io.masks.cell_tree import Cell, Group, Mask
+from tmf.io.masks.layer_roles import LayerRoles
 from tmf.io.masks.reading import read_layout, survey
 from tmf.plot.masks import mask
 
-WIDTHS = [2, 0.4, 0.4, 2]
 
-
-def assert_same(shape, expected, tolerance=1e-9):
-    assert (shape ^ expected).area <= tolerance
-
-
-def assert_bar(device, body=BODY):
-    assert_same(device.body, body)
-    assert list(device.leads) == ["1", "2", "3", "4"]
-    assert [mouth.span for mouth in mouths(device)] == pytest.approx(WIDTHS)
-
-
-def device_of(layers, etch=None, at=None, window=None):
+def device_of(layers, etch=None, at=None, window=None, overlap="replace"):
     """The device that shapely shapes on layers 1 (mesa), 2 (metal) and 3 (etch) make, on a grid of 1 nm."""
     shapes = {f"{n}/0": shapely.transform(np.array(own), lambda p: p.round(3)) for n, own in layers.items()}
-    drawing = Drawing("GDSII", {"top": Cell({n: Group(own, 1) for n, own in shapes.items()})}, 1.0, 1e-3)
-    view = View.of(drawing, None, 1 if 1 in layers else None, 2, etch, window)
-    site = view.pick(at)
-    return Device(site.mesa, view.leads(site, None), density=1e12)
+    drawn = Mask("GDSII", {"top": Cell({n: Group(list(own)) for n, own in shapes.items()})}, 1.0, 1e-3)
+    roles = LayerRoles.of(drawn, None, 1 if 1 in layers else None, 2, etch, window=window, overlap=overlap)
+    found = roles.pick(at)
+    return Device(found.mesa, roles.leads(found, None), density=1e12, overlap=overlap)
 
 
 @pytest.fixture(scope="module")
@@ -51,15 +39,7 @@ def chip(tmp_path_factory):
         gdstk.Reference(plain), gdstk.Reference(named, (20, 0)), gdstk.rectangle((-9, -9), (30, 9))
     )
     context = gdstk.Cell("$$$CONTEXT_INFO$$$").add(gdstk.Reference(plain), gdstk.Reference(named))
-    path = write(tmp_path_factory.mktemp("chip") / "chip.gds", context, top, plain, named)
-    return path, reading.load(path, None)
-
-
-@pytest.fixture
-def loaded(chip, monkeypatch):
-    """The chip's path, with gdstk's process run only once for all tests."""
-    monkeypatch.setattr(gds, "read", lambda *_: chip[1])
-    return chip[0]
+    return write(tmp_path_factory.mktemp("chip") / "chip.gds", context, top, plain, named)
 
 
 @pytest.mark.parametrize("suffix", [".gds", ".oas"])
@@ -89,17 +69,17 @@ def test_the_unit_of_the_file(tmp_path):
     assert_bar(read_layout(path, **LAYERS))
 
 
-def test_picking_a_device(loaded):
-    assert_bar(read_layout(loaded, at=(2, 1), **LAYERS))
-    assert_bar(read_layout(loaded, cell="plain", mesa=2, contacts=["3/2"], density=1e12))
-    assert_bar(read_layout(loaded, window=(-2, -2, 8, 8), **LAYERS))
+def test_picking_a_device(chip):
+    assert_bar(read_layout(chip, at=(2, 1), **LAYERS))
+    assert_bar(read_layout(chip, cell="plain", mesa=2, contacts=["3/2"], density=1e12))
+    assert_bar(read_layout(chip, window=(-2, -2, 8, 8), **LAYERS))
     with pytest.raises(TmfError, match=r"several devices.*\n  at=\(2, 1\).*\n  at=\(22, 1\): 4 × 2 µm, 4 contacts"):
-        read_layout(loaded, **LAYERS)
+        read_layout(chip, **LAYERS)
 
 
-def test_names_from_labels_and_from_points(loaded):
-    assert list(read_layout(loaded, at=(22, 1), **LAYERS).leads) == ["S", "2", "3", "4"]
-    device = read_layout(loaded, at=(2, 1), names={"D": (4.5, 1), 2: (-0.5, 1)}, current=("D", 2), **LAYERS)
+def test_names_from_labels_and_from_points(chip):
+    assert list(read_layout(chip, at=(22, 1), **LAYERS).leads) == ["S", "2", "3", "4"]
+    device = read_layout(chip, at=(2, 1), names={"D": (4.5, 1), 2: (-0.5, 1)}, current=("D", 2), **LAYERS)
     assert {name: round(lead.centroid.x, 1) for name, lead in device.leads.items()} == {
         "D": 4.3,
         "2": -0.3,
@@ -125,29 +105,29 @@ def test_names_from_labels_and_from_points(loaded):
     ],
     ids=str,
 )
-def test_wrong_options_are_named(loaded, options, message):
+def test_wrong_options_are_named(chip, options, message):
     with pytest.raises(TmfError, match=message):
-        read_layout(loaded, **{**LAYERS, "at": (2, 1), **options})
+        read_layout(chip, **{**LAYERS, "at": (2, 1), **options})
 
 
-def test_survey(loaded):
-    found = survey(loaded)
+def test_survey(chip):
+    found = survey(chip)
     assert (found.cells, found.layers) == (("top", "plain", "named"), ("0/0", "2/1", "3/0", "3/2"))
     devices = "evices with mesa='2/1', contacts='3/2':\n  at=(2, 1): 4 × 2 µm, 4 contacts\n  at=(22, 1)"
     assert devices in str(found) and "mesa='0/0'" not in str(found)
-    assert devices in str(survey(loaded, mesa=2, contacts=(3, 2)))
+    assert devices in str(survey(chip, mesa=2, contacts=(3, 2)))
 
 
-def test_plot(loaded):
-    whole, close = mask(loaded), mask(loaded, mesa=2, contacts=(3, 2), at=(22, 1))
+def test_plot(chip):
+    whole, close = mask(chip), mask(chip, mesa=2, contacts=(3, 2), at=(22, 1))
     plt.close("all")
     assert [text.get_text() for text in whole.axes[0].get_legend().get_texts()] == ["0/0", "2/1", "3/0", "3/2"]
     assert [text.get_text() for text in close.axes[0].texts] == ["S", "2", "3", "4"]
     assert close.axes[0].get_xlim() == pytest.approx((19, 25), abs=0.3)
 
 
-def test_a_device_file_points_to_a_mask(loaded):
-    (file := loaded.parent / "files" / "bar.toml").parent.mkdir()
+def test_a_device_file_points_to_a_mask(chip):
+    (file := chip.parent / "files" / "bar.toml").parent.mkdir()
     file.write_text("mask = '..\\chip.gds'\nMesa = [2, 1]\ncontacts = '3/2'\nat = [2, 1]\ndensity = 1e12")
     assert_bar(read_device(file))
 
@@ -156,14 +136,14 @@ def test_several_top_cells_and_a_missing_one(tmp_path):
     path = write(tmp_path / "two.gds", bar("a").add(gdstk.Reference("logo")), bar("b"))
     with pytest.raises(TmfError, match="several top cells: a, b"):
         read_layout(path, **LAYERS)
-    with pytest.warns(TmfWarning, match="'logo' is placed but not defined"):
+    with pytest.warns(TmfWarning, match=r"'logo' at \(0, 0\) in cell a is placed but not defined"):
         assert_bar(read_layout(path, cell="a", **LAYERS))
 
 
 def test_without_the_extra(chip, monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
-    with pytest.raises(TmfError, match=r"needs gdstk.*pip install 'tmf\[layout\]'"):
-        survey(chip[0])
+    with pytest.raises(TmfError, match=r"needs gdstk.*pip install gdstk ezdxf$"):
+        survey(chip)
 
 
 @pytest.mark.parametrize("overlap", [0, 0.3])
@@ -218,80 +198,77 @@ def test_a_mask_that_draws_only_the_etch():
     assert_same(device_of({1: [shapely.box(0, 0, 6, 1)], 2: metal, 3: trenches[2:]}, etch=3).body, channel)
 
 
-@pytest.fixture
-def read_dxf(tmp_path):
-    def save_and_read(document, fmt="asc", **options):
-        document.saveas(tmp_path / "bar.dxf", fmt=fmt)
-        return read_layout(tmp_path / "bar.dxf", **{"mesa": "MESA", "contacts": "metal", "density": 1e12, **options})
-
-    return save_and_read
-
-
-ON_MESA = {"dxfattribs": {"layer": "Mesa"}}
+def test_edge_contacts_leave_a_strip_whole_and_count_along_it():
+    layers = {1: [shapely.box(0, 0, 9, 1)], 2: [shapely.box(x, -1, x + 1, 2) for x in (7, 0.5, 5, 3)]}
+    device = device_of(layers, overlap="edge")
+    assert_same(device.body, layers[1][0])
+    assert [lead.bounds[0] for lead in device.leads.values()] == [0.5, 3, 5, 7]
+    assert [(len(mouth.runs), mouth.length) for mouth in mouths(device)] == [(2, pytest.approx(2))] * 4
 
 
-@pytest.mark.parametrize(("version", "fmt"), [("R12", "asc"), ("R2000", "asc"), ("R2018", "bin")])
-def test_dxf_versions(read_dxf, version, fmt):
-    assert_bar(read_dxf(dxf_bar(version), fmt, unit="um"))
+@pytest.mark.parametrize("reach", [0, 0.3])
+@pytest.mark.parametrize("angle", np.random.default_rng(1).uniform(0, 360, 8).round(1))
+def test_edge_contacts_at_an_angle(angle, reach):
+    metal = [shapely.box(-1, 0, reach, 2), shapely.box(1.3, 2 - reach, 1.7, 3), shapely.box(4 - reach, -1, 5, 3)]
+    layers = {1: [BODY], 2: metal}
+    device = device_of(
+        {n: [shapely.affinity.rotate(s, angle, (0.1, 7)) for s in layers[n]] for n in layers}, overlap="edge"
+    )
+    assert device.body.area == pytest.approx(8, abs=0.01) and all(len(mouth.runs) == 1 for mouth in mouths(device))
+    assert sorted(mouth.length for mouth in mouths(device)) == pytest.approx([0.4, *[2 + 2 * reach] * 2], abs=5e-3)
 
 
-def test_dxf_in_utf_16(tmp_path):
-    dxf_bar().saveas(path := tmp_path / "bar.dxf")
-    path.write_bytes(path.read_text().replace("\n", "\r\n").encode("utf-16"))
-    assert_bar(read_layout(path, mesa="Mesa", contacts="Metal", density=1e12))
+def test_metal_on_top_is_an_edge_contact_only_over_a_hole(tmp_path):
+    island = gdstk.rectangle((1.8, 0.8), (2.2, 1.2), **METAL)
+    path = write(tmp_path / "bar.gds", bar().add(island, gdstk.rectangle((1.9, 0.9), (2.1, 1.1), layer=5)))
+    with pytest.warns(TmfWarning, match=r"metal at \(2, 1\) µm lies on top"):
+        assert_bar(read_layout(path, overlap="edge", **LAYERS))
+    device = read_layout(path, overlap="edge", etch=5, **LAYERS)
+    assert (device.overlap, mouths(device)[4].length) == ("edge", pytest.approx(0.8))
+    assert "4 contacts" in str(survey(path, mesa=2, contacts=3, overlap="edge"))
+    with pytest.raises(TmfError, match="overlap must be"):
+        survey(path, overlap="top")
 
 
-def test_dxf_units(read_dxf):
-    document = dxf_bar()
-    document.units = 6
-    with pytest.warns(TmfWarning, match="gives metres, and lengths are read as µm"):
-        assert_bar(read_dxf(document))
-    assert read_dxf(document, unit="nm", tolerance=1e-5).body.area == pytest.approx(8e-6)
+@pytest.fixture(scope="module")
+def gated(tmp_path_factory):
+    """A split gate with long wires, and another device's gate on the same layer."""
+    boxes = ((0.5, -50), (1, 0.8)), ((0.5, 1.2), (1, 50)), ((20, 0), (21, 2))
+    cell = bar().add(*(gdstk.rectangle(*box, layer=4, datatype=7) for box in boxes))
+    return write(tmp_path_factory.mktemp("gated") / "bar.gds", cell)
 
 
-def test_dxf_contacts_on_their_own_layers_with_a_repeated_first_vertex(read_dxf):
-    document = dxf_bar()
-    for layer, shape in enumerate([BODY, LEADS[3], LEADS[0]]):
-        document.modelspace().add_lwpolyline(list(shape.exterior.coords), dxfattribs={"layer": str(layer)})
-    device = read_dxf(document, mesa=0, contacts=(1, 2))
-    assert device.leads["1"].bounds[0] == 4 and device.leads["2"].bounds[2] == 0
+def test_gates_from_a_layer(gated):
+    own = Gate(shapely.box(3, -1, 3.5, 3), density=1e11)
+    gates = read_layout(
+        gated, gates={"split": {"layer": 4, "density": -4e11, "width": 0.5}, "own": own}, **LAYERS
+    ).gates
+    assert (gates["split"].density, gates["split"].width, gates["own"]) == (-4e11, 0.5, own)
+    assert (gates["split"].shape & BODY).area == pytest.approx(0.8)
+    assert -2 < gates["split"].shape.bounds[1] < -1.4  # cut off where the blurred edge no longer reaches the body
+    (file := gated.with_suffix(".toml")).write_text(
+        'mask = "bar.gds"\nmesa = 2\ncontacts = [[3, 2]]\ndensity = 1e12\noverlap = "edge"\n'
+        "[gates.upper]\nLayer = [4, 7]\nat = [0.7, 30]\nfermi_energy = 20\n[gates.own]\nbox = [3, 0, 4, 2]\ndensity = 0"
+    )
+    device = read_device(file)
+    assert device.overlap == "edge" and device.gates["upper"].shape.bounds == pytest.approx((0.5, 1.2, 1, 2.6))
+    axes = mask(gated, mesa=2, contacts=3, gates={"split": 4}).axes[0]
+    plt.close("all")
+    assert axes.texts[-1].get_text() == "split" and axes.get_legend().get_texts()[-1].get_text() == "4/7 (gate)"
 
 
-def test_dxf_lines_arcs_and_bulges(read_dxf):
-    document = dxf_bar(body=False)
-    space = document.modelspace()
-    space.add_lwpolyline([(1, 0), (0, 0), (0, 2), (4, 2), (4, 0), (3.5, 0, 0, 0, -1), (2.5, 0)], **ON_MESA)
-    space.add_line((2.5004, 0), (2, 0), **ON_MESA)
-    with pytest.raises(TmfError, match="layer Mesa is not closed"):
-        read_dxf(document)
-    space.add_arc((1.5, 0), 0.5, 180, 360, **ON_MESA)
-    assert read_dxf(document).body.area == pytest.approx(8 + math.pi / 4, abs=1e-3)
-
-
-def test_dxf_blocks_arrays_and_holes(read_dxf):
-    document = dxf_bar()
-    document.blocks.new("dot", base_point=(5, 5)).add_circle((5.1, 5), 0.05)
-    scaled = {"layer": "Mesa", "xscale": -2, "yscale": 2, "rotation": 90}
-    document.modelspace().add_blockref("dot", (3, 0.7), scaled).grid((3, 2), (1, 0.8))
-    with pytest.warns(TmfWarning, match="read as a hole"):
-        device = read_dxf(document)
-    centres = sorted(np.round(ring.centroid.coords[0], 3).tolist() for ring in device.body.interiors)
-    assert centres == [[x, y] for x in (1, 2, 3) for y in (0.5, 1.3)]
-    assert device.body.area == pytest.approx(8 - 6 * math.pi * 0.01, abs=2e-4)
-    assert_bar(read_dxf(document, holes=False))
-
-
-def test_dxf_hatches_wide_lines_and_text(read_dxf):
-    document = dxf_bar(body=False)
-    space = document.modelspace()
-    hatch = space.add_hatch(**ON_MESA)
-    for shape in shapely.box(0, 0, 4, 1), (hole := shapely.box(1, 0.2, 2, 0.4)):
-        hatch.paths.add_polyline_path(corners(shape).tolist())
-    space.add_lwpolyline([(0, 1.25), (4, 1.25)], dxfattribs={"layer": "Mesa", "const_width": 0.5})
-    space.add_solid([(0, 1.5), (4, 1.5), (0, 2), (4, 2)], **ON_MESA)
-    space.add_text("drain", dxfattribs={"layer": "Metal", "insert": (4.5, 1)})
-    space.add_region(**ON_MESA).sat = ["400 0 1 0"]
-    with pytest.warns(TmfWarning, match="REGION"):
-        device = read_dxf(document)
-    assert_same(device.body, BODY - hole)
-    assert list(device.leads) == ["1", "2", "3", "drain"]
+@pytest.mark.parametrize(
+    ("gate", "message"),
+    [
+        ({"layer": 9, "density": 0}, "names the layer '9'"),
+        ({"layer": 4}, "exactly one of density"),
+        ({"density": 0}, "needs a layer"),
+        ({"layer": 4, "densty": 0}, "Did you mean 'density'"),
+        ({"layer": 4, "density": 0, "at": (9, 9)}, "has no metal"),
+        ({"layer": 4, "density": 0, "at": (20.5, 1)}, "over the device"),
+    ],
+    ids=str,
+)
+def test_a_wrong_gate_is_named(gated, gate, message):
+    with pytest.raises(TmfError, match=f"Gate 'top'.*{message}"):
+        read_layout(gated, gates={"top": gate}, **LAYERS)

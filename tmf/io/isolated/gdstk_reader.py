@@ -1,10 +1,13 @@
-"""The cells of a GDSII or OASIS file, with their references unexpanded."""
+"""The cells of an OASIS file, with their references and repetitions unexpanded."""
 
+import os
 from collections import defaultdict
 from typing import Any
 
 import gdstk
 import numpy as np
+
+UNMOVED = [(0, 0), 1, 0, False]
 
 
 def copies(repetition: Any) -> dict[str, Any]:
@@ -15,16 +18,6 @@ def copies(repetition: Any) -> dict[str, Any]:
     return {"offsets": steps, "lattice": [repetition.columns, repetition.rows]}
 
 
-def affine(reference: Any) -> list[list[float]]:
-    """A reference mirrors in the x axis, magnifies, turns and moves, in that order."""
-    cos, sin = (
-        reference.magnification * np.cos(reference.rotation),
-        reference.magnification * np.sin(reference.rotation),
-    )
-    mirror, (x, y) = -1 if reference.x_reflection else 1, reference.origin
-    return [[cos, -sin * mirror, x], [sin, cos * mirror, y], [0, 0, 1]]
-
-
 def text(item: Any, attribute: str, fallback: str) -> str:
     """gdstk raises on a name that is not UTF-8."""
     try:
@@ -33,50 +26,56 @@ def text(item: Any, attribute: str, fallback: str) -> str:
         return fallback
 
 
+def groups(elements: list[Any], most_vertices: int) -> tuple[dict[str, Any], list[Any]]:
+    """The polygons, paths and labels on each layer, and the vertices of the polygons in the same order."""
+    found: dict[str, Any] = defaultdict(lambda: {"sizes": [], "paths": [], "labels": []})
+    rings = defaultdict(list)
+    for element in elements:
+        if isinstance(element, gdstk.Label):
+            found[f"{element.layer}/{element.texttype}"]["labels"].append([text(element, "text", ""), element.origin])
+        elif isinstance(element, gdstk.FlexPath):
+            path = [element.spine().tolist(), float(element.widths()[0, 0]), element.ends[0]]
+            found[f"{element.layers[0]}/{element.datatypes[0]}"]["paths"].append(path)
+        elif element.size > 2:
+            found[layer := f"{element.layer}/{element.datatype}"]["sizes"].append(element.size)
+            rings[layer].append(element.points)
+        elif element.size:
+            found[f"{element.layer}/{element.datatype}"]["paths"].append([element.points.tolist(), 0, "flush"])
+    return found, [ring for layer in found if sum(found[layer]["sizes"]) <= most_vertices for ring in rings[layer]]
+
+
 def describe(library: Any, most_vertices: int) -> tuple[dict[str, Any], list[Any]]:
-    """The cells, and the vertices of their polygons in the same order."""
+    """The cells, and the vertices of their polygons in the same order. A repeated element gets a cell of its own."""
     names = {id(cell): text(cell, "name", f"cell {number}") for number, cell in enumerate(library.cells)}
     if len(set(names.values())) < len(names):
         raise ValueError("two cells have the same name")
     cells: dict[str, Any] = {}
     points: list[Any] = []
 
-    def add(name: str, polygons: list[Any], labels: list[Any], placements: list[Any]) -> None:
-        rings, texts = defaultdict(list), defaultdict(list)
-        for polygon in polygons:
-            if polygon.size > 2:
-                rings[f"{polygon.layer}/{polygon.datatype}"].append(polygon.points)
-        for label in labels:
-            texts[f"{label.layer}/{label.texttype}"].append([text(label, "text", ""), *label.origin])
-        groups = {}
-        for layer in rings | texts:
-            sizes = [len(ring) for ring in rings[layer]]
-            wanted = sum(sizes) <= most_vertices  # or else any use of it will be refused
-            groups[layer] = {
-                "sizes": sizes * wanted,
-                "labels": texts[layer],
-                "vertices": sum(sizes) + len(texts[layer]),
-            }
-            points.extend(rings[layer] * wanted)
-        cells[name] = {"groups": groups, "placements": placements}
+    def add(name: str, elements: list[Any], placements: list[Any]) -> None:
+        layers, rings = groups(elements, most_vertices)
+        cells[name] = {"groups": layers, "placements": placements}
+        points.extend(rings)
 
     for cell in library.cells:
         single, placements = [], []
-        for polygon in [*cell.polygons, *(polygon for path in cell.paths for polygon in path.to_polygons())]:
-            if polygon.repetition.size:
-                name = f"\0repetition {len(cells)}"
-                add(name, [polygon], [], [])
-                placements.append({"cell": name, "matrix": np.eye(3).tolist(), **copies(polygon.repetition)})
+        for element in [*cell.polygons, *cell.paths, *cell.labels]:
+            if element.repetition.size:
+                add(name := f"\0repetition {len(cells)}", [element], [])
+                placements.append({"cell": name, "transform": UNMOVED, **copies(element.repetition)})
             else:
-                single.append(polygon)
+                single.append(element)
         for reference in cell.references:
             name = names.get(id(reference.cell)) or reference.cell_name
-            placements.append({"cell": name, "matrix": affine(reference), **copies(reference.repetition)})
-        add(names[id(cell)], single, cell.labels, placements)
+            transform = [reference.origin, reference.magnification, reference.rotation, reference.x_reflection]
+            placements.append({"cell": name, "transform": transform, **copies(reference.repetition)})
+        add(names[id(cell)], single, placements)
     return {"cells": cells, "unit": library.unit, "precision": library.precision}, points
 
 
 def read(path: str, kind: str, most_vertices: int) -> tuple[dict[str, Any], list[Any]]:
-    if kind == "OASIS" and gdstk.oas_validate(path)[0] is False:
+    folder, name = os.path.split(path)
+    os.chdir(folder or ".")  # on Windows, gdstk cannot open a path with letters outside ASCII
+    if gdstk.oas_validate(name)[0] is False:
         raise ValueError("its checksum is wrong")
-    return describe(gdstk.read_oas(path) if kind == "OASIS" else gdstk.read_gds(path), most_vertices)
+    return describe(gdstk.read_oas(name), most_vertices)

@@ -4,7 +4,8 @@ import graphlib
 import importlib.util
 import numbers
 import re
-from collections import Counter, defaultdict
+from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -16,23 +17,42 @@ from numpy.typing import NDArray
 from tmf.base import limits
 from tmf.base.errors import TmfError
 from tmf.io import opening
+from tmf.io.masks.strokes import Stroke
 
 Shapes = NDArray[np.object_]
+Layers = Any
+"""A layer or a list of them: (2, 1), "2/1" or 2 (every datatype) in GDSII and OASIS, and a name in DXF."""
+
 HIDDEN = "\0"  # starts the name of a cell that a reader made up
 _KLAYOUT_CONTEXT = "$$$CONTEXT_INFO$$$"  # not a drawing: KLayout's record of where library cells came from
+_MOST_OMISSIONS = 20
 
 
 @dataclass
 class Group:
     """What one cell holds on one layer.
 
-    A polygon is filled. A ring is an outline, which may be a hole in another, and a line is a part of an outline.
-    A point is a label, and `texts` has one entry for each point.
+    Among `shapes`, a polygon is filled. A ring is an outline, which may be a hole in another, and a line is a part of
+    an outline. Plain polygons and paths stay as numbers until their layer is used, since most layers never are.
     """
 
-    shapes: Shapes
-    vertices: int
-    texts: list[str] = field(default_factory=list)
+    shapes: list[Any] = field(default_factory=list)
+    corners: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 2)))  # of one polygon after another
+    sizes: list[int] = field(default_factory=list)  # the number of corners of each
+    strokes: list[Stroke] = field(default_factory=list)
+    labels: list[tuple[str, NDArray[np.float64]]] = field(default_factory=list)
+
+    @property
+    def vertices(self) -> int:
+        in_shapes = int(shapely.get_num_coordinates(self.shapes).sum()) if self.shapes else 0
+        return in_shapes + sum(self.sizes) + sum(2 * len(stroke.spine) for stroke in self.strokes) + len(self.labels)
+
+    def drawn(self, grid: float, magnification: float) -> Shapes:
+        """All but the labels as shapes, for a copy of the cell that is magnified so much."""
+        owners = np.repeat(np.arange(len(self.sizes)), self.sizes)
+        polygons = shapely.polygons(shapely.linearrings(self.corners, indices=owners)) if self.sizes else []
+        paths = [shape for stroke in self.strokes for shape in stroke.shapes(grid, magnification)]
+        return np.array([*polygons, *paths, *self.shapes], object)
 
 
 @dataclass
@@ -41,8 +61,11 @@ class Placement:
 
     cell: str
     matrix: NDArray[np.float64]  # 3 × 3, affine
-    offsets: NDArray[np.float64]  # with `lattice`, its two steps
+    offsets: NDArray[np.float64] = field(default_factory=lambda: np.zeros((1, 2)))  # with `lattice`, its two steps
     lattice: tuple[int, int] | None = None
+    clip: Any = None  # the area in which the copies show, in the coordinates of the cell that places them
+    absolute_size: bool = False  # the cells above do not magnify the copies
+    absolute_angle: bool = False  # nor turn them
 
     @property
     def copies(self) -> int:
@@ -54,29 +77,56 @@ class Placement:
         return result
 
 
+@dataclass(frozen=True)
+class Omission:
+    """Something in a cell that is left out, or may not be read as it was meant."""
+
+    layer: str | None  # None if it may bear on any
+    subject: str
+    place: Any  # (x, y) in the cell's own coordinates, as an editor shows them, or None
+    problem: str
+
+    def sentence(self, cell: str) -> str:
+        at = "" if self.place is None or len(self.place) < 2 else " at ({:.8g}, {:.8g})".format(*self.place)
+        return f"{self.subject}{at} in cell {_shown(cell)} {self.problem}."
+
+
 @dataclass
 class Cell:
     groups: dict[str, Group] = field(default_factory=dict)
     placements: list[Placement] = field(default_factory=list)
+    omissions: list[Omission] = field(default_factory=list)
+
+    def group(self, layer: str) -> Group:
+        """The group of a layer, which starts empty."""
+        return self.groups.get(layer) or self.groups.setdefault(layer, Group())
+
+    def leave_out(self, layer: str, what: str, place: Any) -> None:
+        """Note a shape of a kind that is not understood."""
+        advice = "is left out. Convert it to polygons or lines in the layout editor"
+        self.omissions.append(Omission(layer, f"On layer {layer}, {what}", place, advice))
 
 
 @dataclass
-class Drawing:
+class Mask:
     """A whole mask, in its own unit of length. GDSII and OASIS layers are named "layer/datatype"."""
 
     format: str
     cells: dict[str, Cell]
     unit: float  # µm
-    grid: float  # in drawing units; 0 if there is none
+    grid: float  # in the mask's unit; 0 if there is none
     unit_doubt: str = ""  # why `unit` may be wrong
-    omissions: list[tuple[str | None, str]] = field(default_factory=list)  # a layer (None for any), and what it lacks
+    notes: list[str] = field(default_factory=list)  # what is left out at an unknown place
     root: str | None = None  # the top cell, if the format has only one
 
     def __post_init__(self) -> None:
         self.cells.pop(_KLAYOUT_CONTEXT, None)
         for cell in self.cells.values():
-            for name in {placement.cell for placement in cell.placements} - self.cells.keys():
-                self.omissions.append((None, f"The cell {_shown(name)!r} is placed but not defined, and is left out."))
+            cell.omissions += [
+                Omission(None, f"The cell {_shown(p.cell)!r}", p.matrix[:2, 2], "is placed but not defined")
+                for p in cell.placements
+                if p.cell not in self.cells
+            ]
             cell.placements = [p for p in cell.placements if p.cell in self.cells and p.copies > 0]
         depth: dict[str, int] = {}
         for name in self.children_first:
@@ -114,7 +164,7 @@ class Drawing:
         counts: dict[str, Counter[str]] = {}
         for name in self.children_first:
             cell = self.cells[name]
-            counts[name] = Counter({layer: group.vertices for layer, group in cell.groups.items()})
+            counts[name] = +Counter({layer: group.vertices for layer, group in cell.groups.items()})
             for placement in cell.placements:
                 for layer, count in counts[placement.cell].items():
                     counts[name][layer] = min(counts[name][layer] + count * placement.copies, 10**24)
@@ -124,6 +174,7 @@ class Drawing:
     def layers(self) -> list[str]:
         """The layers that hold anything, in natural order."""
         used = {layer for name in self.names for layer in self.vertices[name]}
+        used |= {omission.layer for cell in self.cells.values() for omission in cell.omissions if omission.layer}
         return sorted(used, key=lambda layer: re.sub(r"\d+", lambda digits: digits[0].zfill(12), layer.casefold()))
 
     def pick_layers(self, given: Any, option: str) -> list[str]:
@@ -171,34 +222,35 @@ class Drawing:
         what = f"vertices on layers {opening.listing(layers, 10)} once references are expanded"
         limits.check(count, limits.MASK_VERTICES, what, "Pick the cell of one device with cell=, or fewer layers.")
 
-    def flatten(self, top: str, layer: str) -> tuple[Shapes, list[str]]:
-        """The shapes of one layer in µm, with every reference expanded, and the texts of the points among them."""
-        self.check_vertices(top, [layer])
-        pending = defaultdict(list, {top: [np.diag([self.unit, self.unit, 1.0])[None]]})
-        shapes, texts = [np.empty(0, object)], []
-        with np.errstate(all="ignore"):
-            for name in reversed(self.children_first):
-                if name not in pending:
-                    continue
-                cell, matrices = self.cells[name], np.concatenate(pending.pop(name))
-                for placement in cell.placements:
-                    if self.vertices[placement.cell][layer]:
-                        pending[placement.cell].append((matrices[:, None] @ placement.matrices()).reshape(-1, 3, 3))
-                if group := cell.groups.get(layer):
-                    points = shapely.get_coordinates(group.shapes) @ matrices[:, :2, :2].swapaxes(1, 2)
-                    points += matrices[:, None, :2, 2]
-                    if not (abs(points) < 1e7).all():
-                        raise TmfError(f"Layer {layer} reaches more than 10 m from the origin. Is the unit right?")
-                    copies = np.tile(group.shapes, len(matrices))
-                    shapes.append(shapely.set_coordinates(copies, points.reshape(-1, 2).round(9)))
-                    texts += group.texts * len(matrices)
-        return np.concatenate(shapes), texts
+    def omissions(self, tops: list[str], layers: Collection[str]) -> list[str]:
+        """A sentence for each omission on some layers, in some cells and those that they place."""
+        reached, found = set(tops), dict.fromkeys(self.notes)
+        for name in reversed(self.children_first):
+            if name in reached:
+                cell = self.cells[name]
+                reached |= {placement.cell for placement in cell.placements}
+                found |= {own.sentence(name): None for own in cell.omissions if own.layer in (None, *layers)}
+        more = len(found) - _MOST_OMISSIONS
+        return list(found)[:_MOST_OMISSIONS] + [f"{more:,} more things are left out or in doubt."] * (more > 0)
+
+
+def similarity(origin: Any, magnification: float, angle: float, mirrored: bool) -> NDArray[np.float64]:
+    """A reference of GDSII or OASIS mirrors in the x axis, magnifies, turns by `angle` radians and moves, in turn."""
+    cos, sin, mirror = magnification * np.cos(angle), magnification * np.sin(angle), -1 if mirrored else 1
+    return np.array([[cos, -sin * mirror, origin[0]], [sin, cos * mirror, origin[1]], [0, 0, 1]])
+
+
+def check_units(kind: str, unit: float, grid: float) -> None:
+    """Refuse a unit or a grid, in metres, that no mask has."""
+    if not (1e-15 < unit < 10 and 0 < grid < 1e-3):
+        raise TmfError(f"The {kind} file is damaged: its unit is {unit:g} m, on a grid of {grid:g} m.")
 
 
 def require(package: str) -> None:
-    """Refuse to go on without a package of the `layout` extra."""
+    """Refuse to go on without a library that reads masks."""
     if importlib.util.find_spec(package) is None:
-        raise TmfError(f"Reading this mask needs {package}. Install it with: pip install 'tmf[layout]'")
+        missing = " ".join(name for name in ("gdstk", "ezdxf") if importlib.util.find_spec(name) is None)
+        raise TmfError(f"Reading this mask needs {package}. Install the mask libraries with: pip install {missing}")
 
 
 def _whole(value: Any) -> bool:

@@ -1,5 +1,6 @@
 """Finding the devices on a mask, and ordering and naming their contacts."""
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,12 +19,14 @@ from tmf.io.masks.cell_tree import Shapes
 
 
 @dataclass(frozen=True, eq=False)
-class Site:
-    """A connected piece of uncovered graphene that borders two or more pieces of metal."""
+class FoundDevice:
+    """A connected piece of graphene that two or more pieces of metal contact."""
 
     body: shapely.Polygon
     mesa: shapely.Polygon  # with what lies under the metal, if that belongs to this device alone
     contacts: list[shapely.Polygon]  # clockwise, from the left
+    mouth_share: float  # of the body's edge
+    on_top: list[shapely.Polygon]  # metal that lies on the graphene and does not contact it
 
     @property
     def point(self) -> tuple[float, float]:
@@ -41,9 +44,9 @@ class Site:
         return f"at=({x:.12g}, {y:.12g}): {x1 - x0:.4g} × {y1 - y0:.4g} µm, {len(self.contacts)} contacts"
 
 
-def find(mesas: Shapes, metal: Shapes, tolerance: float) -> list[Site]:
+def find(mesas: Shapes, metal: Shapes, tolerance: float, overlap: str) -> list[FoundDevice]:
     """Every device that connected pieces of graphene and of metal make, those with the most contacts first."""
-    tree, sites = shapely.STRtree(metal), []
+    tree, devices = shapely.STRtree(metal), []
     touching = tree.query(mesas, "dwithin", distance=tolerance)[0]
     for mesa in mesas[np.bincount(touching, minlength=len(mesas)) > 1]:
         near = metal[np.sort(tree.query(mesa, "dwithin", distance=tolerance))]
@@ -52,31 +55,60 @@ def find(mesas: Shapes, metal: Shapes, tolerance: float) -> list[Site]:
         cover = shapely.buffer(contacts, TOUCH / 4, join_style="mitre")
         reach = shapely.STRtree(shapely.buffer(contacts, TOUCH, join_style="mitre"))
         found = []
-        for body in merging.polygons(mesa - shapely.union_all(cover)):
+        for body in [mesa] if overlap == "edge" else merging.polygons(mesa - shapely.union_all(cover)):
             indices = reach.query(body, "intersects")
             mouths = body.boundary & reach.geometries[indices]
             wide = shapely.length(mouths) > 2 * tolerance
             if wide.sum() > 1 and body.area > tolerance * body.length / 2:
-                found.append((body, list(contacts[indices[wide][_clockwise(body, mouths[wide])]])))
-        sites += [Site(body, mesa if len(found) == 1 else body, own) for body, own in found]
-    return sorted(sites, key=lambda site: (-len(site.contacts), site.body.bounds))
+                own = contacts[indices[wide][_clockwise(body, mouths[wide], overlap)]]
+                share = shapely.length(mouths[wide]).sum() / body.length
+                found.append(
+                    FoundDevice(body, body, list(own), share, list(contacts[indices[shapely.is_empty(mouths)]]))
+                )
+        devices += [dataclasses.replace(found[0], mesa=mesa)] if len(found) == 1 else found
+    return sorted(devices, key=lambda device: (-len(device.contacts), device.body.bounds))
 
 
-def _clockwise(body: shapely.Polygon, mouths: Shapes) -> list[int]:
-    """The order of the mouths along the outer edge, from the leftmost. Those inside the body follow, left to right."""
+def _clockwise(body: shapely.Polygon, mouths: Shapes, overlap: str) -> list[int]:
+    """The order of the mouths along the outer edge, from the leftmost. Those inside the body follow, left to right.
+
+    A mouth counts at its longest stretch. Edge contacts across a strip have two of one length, and count at the first.
+    """
     edge = shapely.orient_polygons(body, exterior_cw=True).exterior
-    middles = np.array(
-        [
-            max(shapely.get_parts(shapely.line_merge(mouth)), key=shapely.length).interpolate(0.5, normalized=True)
-            for mouth in mouths
-        ]
-    )
+    stretches = [list(shapely.get_parts(shapely.line_merge(mouth))) for mouth in mouths]
+    if overlap != "edge":
+        stretches = [[max(own, key=shapely.length)] for own in stretches]
+    owners = [index for index, own in enumerate(stretches) for _ in own]
+    middles = np.array([stretch.interpolate(0.5, normalized=True) for own in stretches for stretch in own])
     inner = ~shapely.dwithin(edge, middles, 10 * TOUCH)
     x, y = shapely.get_coordinates(middles).round(6).T
     leftmost = np.lexsort((-y, x, inner))
     along = shapely.line_locate_point(edge, middles)
     along = (along - along[leftmost[0]]) % edge.length
-    return [*(i for i in np.argsort(along) if not inner[i]), *(i for i in leftmost if inner[i])]
+    order = [*(i for i in np.argsort(along) if not inner[i]), *(i for i in leftmost if inner[i])]
+    return list(dict.fromkeys(owners[i] for i in order))
+
+
+def find_in_etched(
+    mesas: Shapes | None, etch: Shapes, metal: Shapes, window: Any, tolerance: float, overlap: str
+) -> list[FoundDevice]:
+    """The devices in what the etch leaves of the mesa, or with no mesa of the window, or else of the whole plane."""
+    if not len(metal):
+        return []
+    if mesas is not None:
+        graphene = mesas if window is None else merging.polygons(mesas & window)
+    elif window is None:
+        x0, y0, x1, y1 = shapely.total_bounds(np.concatenate([etch, metal]))
+        graphene = merging.polygons(shapely.box(x0 - 1, y0 - 1, x1 + 1, y1 + 1))
+    else:
+        graphene = merging.polygons(window)
+    found = find(merging.etched(graphene, etch, tolerance), metal, tolerance, overlap)
+    if mesas is not None:
+        return found
+    if window is None:
+        found = [device for device in found if not device.body.intersects(graphene[0].exterior)]
+    # What lies beyond the contacts is the rest of the flake, not a part of the device.
+    return [dataclasses.replace(device, mesa=device.body) for device in found]
 
 
 def point(given: Any, name: str) -> shapely.Point:
@@ -87,31 +119,33 @@ def point(given: Any, name: str) -> shapely.Point:
     return shapely.Point(place)
 
 
-def pick(sites: list[Site], at: Any) -> Site:
+def pick(devices: list[FoundDevice], at: Any) -> FoundDevice:
     """The device at a point, or the only one."""
-    chosen = sites
+    chosen = devices
     if at is not None:
         place = point(at, "at")
-        chosen = [s for s in sites if s.body.intersects(place)] or [s for s in sites if s.mesa.intersects(place)]
+        chosen = [d for d in devices if d.body.intersects(place)] or [d for d in devices if d.mesa.intersects(place)]
     if len(chosen) == 1:
         return chosen[0]
     problem = "The mask holds several devices." if at is None else f"There is no device at {at!r}."
-    listed = "".join(f"\n  {site}" for site in sites[:30]) + (f"\n  and {len(sites) - 30} more" * (len(sites) > 30))
+    listed = "".join(f"\n  {device}" for device in devices[:30]) + (
+        f"\n  and {len(devices) - 30} more" * (len(devices) > 30)
+    )
     raise TmfError(f"{problem} Pick one by a point on it:{listed}")
 
 
 def leads(
-    site: Site, layers: list[Shapes], labels: list[tuple[str, shapely.Point]], names: Any
+    device: FoundDevice, layers: list[Shapes], labels: list[tuple[str, shapely.Point]], names: Any
 ) -> dict[str, shapely.Polygon]:
     """The contacts by name, cut off a little way from the body. `layers` holds the metal of each contact layer."""
-    limits.check(len(site.contacts), limits.LEADS, "leads", "Check that contacts names only the layers of metal.")
+    limits.check(len(device.contacts), limits.LEADS, "leads", "Check that contacts names only the layers of metal.")
     trees = [shapely.STRtree(layer) for layer in layers]
 
     def first_layer(contact: shapely.Polygon) -> int:
-        inner = _stub(contact, site).representative_point()
+        inner = _stub(contact, device).representative_point()
         return next((index for index, tree in enumerate(trees) if len(tree.query(inner, "intersects"))), len(trees))
 
-    contacts = sorted(site.contacts, key=first_layer)
+    contacts = sorted(device.contacts, key=first_layer)
     named = _labelled(contacts, labels) if names is None else _pointed_at(contacts, names)
     result = {name: contacts[index] for index, name in named.items()}
     for index, contact in enumerate(contacts):
@@ -122,7 +156,7 @@ def leads(
             result[str(number)] = contact
     if names is None:
         result = dict(sorted(result.items(), key=lambda item: contacts.index(item[1])))
-    return {name: _stub(contact, site) for name, contact in result.items()}
+    return {name: _stub(contact, device) for name, contact in result.items()}
 
 
 def _labelled(contacts: list[shapely.Polygon], labels: list[tuple[str, shapely.Point]]) -> dict[int, str]:
@@ -151,10 +185,15 @@ def _pointed_at(contacts: list[shapely.Polygon], names: Any) -> dict[int, str]:
     return named
 
 
-def _stub(contact: shapely.Polygon, site: Site) -> shapely.Polygon:
-    """A contact without its long wire and bonding pad, which would dwarf the device in a plot."""
-    x0, y0, x1, y1 = site.mesa.bounds
-    margin = 0.15 * max(x1 - x0, y1 - y0)
-    parts = merging.polygons(contact & shapely.box(x0 - margin, y0 - margin, x1 + margin, y1 + margin))
-    parts = parts[shapely.dwithin(parts, site.mesa, 2 * TOUCH)]
+def surroundings(device: FoundDevice, least: float = 0.0) -> shapely.Polygon:
+    """The box at which wires are cut off, `least` µm or more from the device. Their pads would dwarf it in a plot."""
+    x0, y0, x1, y1 = device.mesa.bounds
+    margin = max(0.15 * max(x1 - x0, y1 - y0), least)
+    return shapely.box(x0 - margin, y0 - margin, x1 + margin, y1 + margin)
+
+
+def _stub(contact: shapely.Polygon, device: FoundDevice) -> shapely.Polygon:
+    """A contact without its long wire and bonding pad."""
+    parts = merging.polygons(contact & surroundings(device))
+    parts = parts[shapely.dwithin(parts, device.mesa, 2 * TOUCH)]
     return parts[0] if len(parts) == 1 else contact

@@ -15,11 +15,11 @@ _SHARP: dict[str, Any] = {"join_style": "mitre", "mitre_limit": 20}  # growing a
 
 
 @dataclass(frozen=True)
-class Artwork:
-    """What some layers draw, in µm."""
+class FilledLayer:
+    """What a layer draws, in µm."""
 
     areas: Shapes  # valid polygons, which may overlap
-    open_lines: Shapes  # lines that enclose nothing
+    open_lines: Shapes  # lines that enclose nothing, and dots
     holes: Shapes  # outlines inside others, which were taken for holes
 
 
@@ -32,14 +32,32 @@ def polygons(geometry: object) -> Shapes:
     return parts[shapely.area(parts) > 0]
 
 
-def fill(shapes: Shapes, tolerance: float, holes: bool) -> Artwork:
-    """Join the lines of one layer into outlines, and fill those. With `holes`, an outline inside another is one."""
+def fill(shapes: Shapes, tolerance: float, holes: bool, frames: bool = False) -> FilledLayer:
+    """Join the lines of one layer into outlines, and fill those.
+
+    With `holes`, an outline inside another is one. With `frames`, an outline round a filled shape stays a line: in a
+    format that has polygons, that is how a write field or a chip is marked.
+    """
     kinds = shapely.get_type_id(shapes)
-    joined, open_lines = _join(shapes[kinds == GeometryType.LINESTRING], tolerance)
-    outlined = polygons(shapely.polygons(np.concatenate([shapes[kinds == GeometryType.LINEARRING], joined])))
+    solid = shapes[(kinds == GeometryType.POLYGON) | (kinds >= GeometryType.MULTIPOLYGON)]
+    filled = polygons(solid)
+    joined, loose = _join(shapes[kinds == GeometryType.LINESTRING], tolerance)
+    outlined = shapely.polygons(np.concatenate([shapes[kinds == GeometryType.LINEARRING], joined]))
+    unfilled = [loose, _collapsed(np.concatenate([solid, outlined]))]
+    outlined = polygons(outlined)
+    if frames and len(outlined):
+        around = np.unique(shapely.STRtree(filled).query(outlined, "contains_properly")[0])
+        unfilled.append(shapely.get_exterior_ring(outlined[around]))
+        outlined = np.delete(outlined, around)
     outlined, cut = _cut_holes(outlined) if holes and len(outlined) else (outlined, shapes[:0])
-    filled = polygons(shapes[(kinds == GeometryType.POLYGON) | (kinds >= GeometryType.MULTIPOLYGON)])
-    return Artwork(np.concatenate([filled, outlined]), open_lines, cut)
+    return FilledLayer(np.concatenate([filled, outlined]), np.concatenate(unfilled), cut)
+
+
+def _collapsed(areas: Shapes) -> Shapes:
+    """As lines, the polygons that have no width."""
+    flat = areas[(shapely.area(areas) == 0) & (shapely.length(areas) > 0)]
+    lines = shapely.make_valid(flat, method="structure", keep_collapsed=True)
+    return lines[shapely.area(lines) == 0]
 
 
 def _join(lines: Shapes, tolerance: float) -> tuple[Shapes, Shapes]:
@@ -55,9 +73,33 @@ def _join(lines: Shapes, tolerance: float) -> tuple[Shapes, Shapes]:
     # Ends meet at the first of the few places nearest to them.
     _, near = KDTree(places).query(places, k=4, distance_upper_bound=tolerance)
     points[ends] = places[near.min(axis=1)[which.ravel()]]
-    network = shapely.union_all(shapely.set_coordinates(lines.copy(), points))
-    faces, *rest = shapely.polygonize_full(shapely.get_parts(network))
-    return shapely.get_exterior_ring(shapely.get_parts(faces)), shapely.get_parts(rest)
+    lines = shapely.set_coordinates(lines.copy(), points)
+    dots = shapely.length(lines) == 0
+    if (loops := _loops_in_order(lines[~dots])) is not None:
+        rings, loose = loops, lines[:0]
+    else:
+        faces, *rest = shapely.polygonize_full(shapely.get_parts(shapely.union_all(lines[~dots])))
+        rings, loose = shapely.get_exterior_ring(shapely.get_parts(faces)), shapely.get_parts(rest)
+    dots[dots] = ~shapely.dwithin(shapely.multilinestrings(lines[~dots]), shapely.get_point(lines[dots], 0), tolerance)
+    return rings, np.concatenate([loose, shapely.get_point(lines[dots], 0)])
+
+
+def _loops_in_order(lines: Shapes) -> Shapes | None:
+    """The outlines, if the lines go round one after another as a program writes them.
+
+    Outlines that abut or overlap then stay apart. As one network, they would also enclose the gaps between them.
+    """
+    loops: list[shapely.LinearRing] = []
+    run: list[list[float]] = []
+    for line in lines:
+        first, *others = shapely.get_coordinates(line).tolist()
+        if run and run[-1] != first:
+            return None
+        run += others if run else [first, *others]
+        if run[0] == run[-1] and len(run) > 3:
+            loops.append(shapely.LinearRing(run))
+            run = []
+    return None if run else np.array(loops, object)
 
 
 def _cut_holes(outlined: Shapes) -> tuple[Shapes, Shapes]:

@@ -4,7 +4,7 @@ import contextlib
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import shapely
 
@@ -13,9 +13,10 @@ from tmf.base.errors import TmfError, TmfWarning
 from tmf.base.files import PathLike
 from tmf.device.description import Device
 from tmf.io import opening
-from tmf.io.masks import dxf, gds
-from tmf.io.masks.cell_tree import Drawing
-from tmf.io.masks.layer_roles import Layers, View
+from tmf.io.masks import formats
+from tmf.io.masks.cell_tree import Layers
+from tmf.io.masks.gate_layers import LayerGate
+from tmf.io.masks.layer_roles import LayerRoles, check_overlap
 from tmf.io.masks.surveys import Survey, describe
 
 
@@ -32,9 +33,11 @@ def read_layout(
     unit: str | None = None,
     tolerance: units.Quantity = None,
     holes: bool | None = None,
+    overlap: Literal["replace", "edge"] = "replace",
+    gates: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Device:
-    """Read a device from a GDSII, OASIS or DXF mask. This needs the ``layout`` extra.
+    """Read a device from a GDSII, OASIS or DXF mask. This needs gdstk, or ezdxf for DXF.
 
     Each connected piece of metal on the graphene is one lead. Leads are numbered from 1, in the order of the contact
     layers and then clockwise from the left. One that bears a text on its own layer takes that as its name.
@@ -60,17 +63,38 @@ def read_layout(
     tolerance : float or str, optional
         In µm. Narrower gaps are closed. By default 1.5 steps of the mask's grid, and at least 1.5 nm.
     holes : bool, optional
-        DXF only: whether an outline inside another on its layer is a hole. By default it is, with a warning.
+        Whether an outline of lines inside another on its layer is a hole. By default it is, with a warning.
+    overlap : {"replace", "edge"}
+        Whether metal takes the place of the graphene under it, or contacts it only at its etched edge. With "edge",
+        metal across a strip does not cut it into separate devices, and metal that touches no edge is not a lead.
+    gates : mapping of name to dict or Gate, optional
+        A dict has the gate's ``layer`` and the options of `Gate`, as in ``{"top": {"layer": 4, "density": -4e11}}``.
+        The gate is all the metal of that layer over the device; ``at``, a point in µm, picks one piece of it.
     **options
         `density` and any other option of `Device`.
     """
     with opened(path) as file:
+        mask = formats.load(file, unit)
+        check_overlap(overlap)
         if contacts is None or (mesa is None and etch is None):
-            raise TmfError(f"Give the layers of contacts, and of mesa or etch.\n{describe(load(file, unit), cell)}")
-        view = View.of(load(file, unit), cell, mesa, contacts, etch, window, tolerance, holes)
-        site = view.pick(at)
-        device = Device(site.mesa, view.leads(site, names), **options)
-    for doubt in view.doubts(site, holes is None):
+            raise TmfError(f"Give the layers of contacts, and of mesa or etch.\n{describe(mask, cell, overlap)}")
+        roles = LayerRoles.of(
+            mask,
+            cell,
+            mesa,
+            contacts,
+            etch,
+            window=window,
+            tolerance=tolerance,
+            holes=holes,
+            overlap=overlap,
+            gates=gates,
+        )
+        found = roles.pick(at)
+        shapes = roles.gate_shapes(found)
+        gates = {n: g.gate(n, shapes[n]) if isinstance(g, LayerGate) else g for n, g in roles.gates.items()}
+        device = Device(found.mesa, roles.leads(found, names), overlap=overlap, gates=gates, **options)
+    for doubt in roles.doubts(found, holes is None):
         warnings.warn(f"{file}: {doubt}", TmfWarning, stacklevel=2)
     return device
 
@@ -84,17 +108,19 @@ def survey(
     cell: str | None = None,
     window: Any = None,
     unit: str | None = None,
+    overlap: Literal["replace", "edge"] = "replace",
 ) -> Survey:
     """List a mask's cells, layers and devices; print the result to pick one. The options are those of `read_layout`.
 
-    With no layers given, each layer is tried as the mesa with each other as the contacts.
+    With no layers given, each layer is tried as the mesa and as the etch, with each other as the contacts.
     """
     with opened(path) as file:
-        drawing = load(file, unit)
+        mask = formats.load(file, unit)
+        check_overlap(overlap)
         if mesa is None and contacts is None and etch is None:
-            return describe(drawing, cell)
-        view = View.of(drawing, cell, mesa, contacts, etch, window)
-        return describe(drawing, view.cell, {view.options: view.devices})
+            return describe(mask, cell, overlap)
+        roles = LayerRoles.of(mask, cell, mesa, contacts, etch, window=window, overlap=overlap)
+        return describe(mask, roles.cell, overlap, {roles.options: roles.devices})
 
 
 @contextlib.contextmanager
@@ -106,14 +132,3 @@ def opened(path: PathLike) -> Iterator[Path]:
             yield file
         except shapely.errors.ShapelyError as error:
             raise TmfError(f"Its shapes are too tangled to merge ({error}). Merge them in the layout editor.") from None
-
-
-def load(file: Path, unit: str | None) -> Drawing:
-    """The drawing in a file of any of the three formats."""
-    length = None if unit is None else units.factor(unit, "um", "unit")
-    start = opening.head(file)
-    kind = next((kind for magic, kind in gds.MAGIC.items() if start.startswith(magic)), None)
-    drawing = gds.read(file, kind) if kind else dxf.read(file)
-    if length is not None:
-        drawing.unit, drawing.unit_doubt = length, ""
-    return drawing
