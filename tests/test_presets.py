@@ -42,6 +42,10 @@ def test_lengths_take_units_and_device_options_pass_through():
         ({"left": 0.1}, "does not fit"),
         ({"spacing": 0.2}, "overlap"),
         ({"width": -1}, "width must be positive"),
+        ({"probe_width": 3.7e-7}, "metres.*probe_width=0.37.*probe_width='3.7e-07 m'"),
+        ({"width": 2e-6, "spacing": 1e-6, "probe_width": 4e-7, "left": 1e-6, "right": 1e-6}, "metres.*width=2,"),
+        ({"probe_width": 370}, "does not fit.*'370 nm'"),
+        ({"width": 2000, "spacing": 1000, "probe_width": 370, "left": 1500, "right": 1500}, "most. A bare length"),
         ({"unit": "nm"}, "no unit option"),
     ],
 )

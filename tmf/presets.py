@@ -15,6 +15,9 @@ from tmf.device.description import Device
 
 __all__ = ["five_terminal", "focusing_bar", "hall_bar", "hall_cross", "opposite_probes"]
 
+_SHORTEST, _LARGEST = 5e-4, 2000  # µm, as for any body
+_IN_NM = "A bare length is in µm; write one in nm with its unit, as in '370 nm'."
+
 
 def focusing_bar(
     *,
@@ -62,7 +65,7 @@ def five_terminal(
     The paper's text does not say where that probe is. By default it faces the point midway between probes 2 and 3.
     """
     bar = _Bar(width, spacing, probe_width, left, right, options)
-    centre = (bar.first + bar.second) / 2 if fifth is None else units.positive(fifth, "um", "fifth")
+    centre = (bar.first + bar.second) / 2 if fifth is None else _length(fifth, "fifth")
     return bar.device([bar.left_end, bar.top(bar.first), bar.top(bar.second), bar.right_end, bar.bottom(centre)])
 
 
@@ -89,8 +92,8 @@ def hall_cross(*, width: Quantity = 1.0, arm_length: Quantity = 0.5, **options: 
 
     The default pairs give the Hall resistance; ``current=(1, 4), voltage=(2, 3)`` gives the bend resistance.
     """
-    half = units.positive(width, "um", "width") / 2
-    end = half + units.positive(arm_length, "um", "arm_length")
+    half = _length(width, "width") / 2
+    end = half + _length(arm_length, "arm_length")
     far = end + half
     body = union_all([box(-end, -half, end, half), box(-half, -end, half, end)])
     leads = [
@@ -115,10 +118,10 @@ class _Bar:
         options: dict[str, Any],
     ) -> None:
         self.options = options
-        self.width, self.probe = units.positive(width, "um", "width"), units.positive(probe_width, "um", "probe_width")
-        self.first = units.positive(left, "um", "left")
-        self.second = self.first + units.positive(spacing, "um", "spacing")
-        self.length = self.second + units.positive(right, "um", "right")
+        self.width, self.probe = _length(width, "width"), _length(probe_width, "probe_width")
+        self.first = _length(left, "left")
+        self.second = self.first + _length(spacing, "spacing")
+        self.length = self.second + _length(right, "right")
         self.left_end = box(-self.width / 2, 0, 0, self.width)
         self.right_end = box(self.length, 0, self.length + self.width / 2, self.width)
 
@@ -132,6 +135,7 @@ class _Bar:
         if abs(centre - self.length / 2) > (self.length - self.probe) / 2 + 1e-9:
             raise TmfError(
                 f"A probe {self.probe:g} µm wide at x = {centre:g} µm does not fit on a bar {self.length:g} µm long."
+                + f" {_IN_NM}" * (max(self.probe, centre) > 10 * self.length)
             )
         return box(centre - self.probe / 2, low, centre + self.probe / 2, high)
 
@@ -139,9 +143,24 @@ class _Bar:
         return _device(box(0, 0, self.length, self.width), leads, self.options)
 
 
+def _length(value: Quantity, name: str) -> float:
+    """A length in µm. `Device` would advise its option `unit` for one that is far off, but a preset has none."""
+    length = units.positive(value, "um", name)
+    if length < _SHORTEST:
+        unit, word, factor = ("m", "metres", 1e6) if length < 1e-4 else ("mm", "millimetres", 1e3)
+        raise TmfError(
+            f"{name} is {length:g} µm, less than a few atoms. If it is in {word}, give it in µm as "
+            f"{name}={length * factor:g}, or with its unit as {name}='{length:g} {unit}'."
+        )
+    return length
+
+
 def _device(body: Polygon, leads: list[Polygon], options: dict[str, Any]) -> Device:
     if "unit" in options:
         raise TmfError("A preset takes no unit option. Give its lengths in µm, or each with a unit: width='2000 nm'.")
+    x0, y0, x1, y1 = body.bounds
+    if (size := max(x1 - x0, y1 - y0)) > _LARGEST:
+        raise TmfError(f"The body is {size:g} µm across, and {_LARGEST:g} µm is the most. {_IN_NM}")
     if "density" not in options:
         options.setdefault("fermi_energy", 66.86)
     return Device(body, dict(enumerate(leads, 1)), **options)

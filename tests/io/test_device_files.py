@@ -2,9 +2,11 @@ import math
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
+import xarray as xr
 
-from tmf import presets
+from tmf import materials, presets
 from tmf.base.errors import TmfError, TmfWarning
 from tmf.device import description
 from tmf.device.puddles import Puddles
@@ -93,6 +95,17 @@ def test_a_name_in_a_legacy_code_page_is_not_guessed_silently(read):
         ("body = " + "[" * 5000, "nested"),
         ("a" + ".a" * 5000 + " = 1", "dotted"),
         ("", "empty"),
+        (WIRE + "overlap = 'edge'", "Move it above"),
+        (WIRE + "puddles = { rms = 5 }", "Move it above"),
+        (WIRE + "[gates]\nbox = [0, 0, 1, 1]", re.escape("[gates.top]")),
+        (WIRE + "[gates.top]\nbox = [0, 0, 1, 1]\ndensity = 2.5", "Gate 'top'.*volts"),
+        (WIRE + "[gates.top]\ndensity = 0", "Gate 'top' needs exactly one of vertices"),
+        (WIRE + "[gates.top]\nlayer = 4\ndensity = 0", "no mask"),
+        (WIRE + "[gates.top]\nbox = [0, 0, 1, 1]\nshapes = [[]]", "one shape, or else a list"),
+        (WIRE + "[puddles]\nlength = 0.1", "need their rms"),
+        (WIRE + "[puddles]\nrms = 1\nsed = 1", "Did you mean 'seed'"),
+        (PRESET + "puddles = 5", "must be a table"),
+        (PRESET + "potential = 'absent.csv'", "Cannot open.*absent"),
     ],
     ids=lambda value: value[-20:],
 )
@@ -110,8 +123,6 @@ def test_paths_that_are_no_file(tmp_path):
 
 @pytest.mark.parametrize("engine", ["h5netcdf", "scipy"])
 def test_the_device_of_a_stored_result(tmp_path, engine):
-    import xarray as xr
-
     device = read_device(FIXTURE).replace(puddles=Puddles(rms=2))
     stored = xr.Dataset({"R": ("B", [1.0])}, attrs={"format_version": 1, "device": description.to_json(device)})
     stored.to_netcdf(path := tmp_path / "run", engine=engine)
@@ -130,3 +141,85 @@ def test_the_device_of_a_result_of_format_1():
     path = Path(__file__).parents[1] / "fixtures" / "synthetic_result_v1.nc"
     assert read_device(path) == datasets.device_of(storage.load(path))
     assert not any(map(is_stored_result, [FIXTURE, FIXTURE.parent, "absent.nc"]))
+
+
+def test_numbers_in_quotes_and_pasted_spaces(read):
+    text = 'preset\xa0=\u202f"focusing_bar"\xa0# it\'s\n\xa0specularity = "0.85"\u200b\nwidth = "1.5\xa0µm"'
+    assert read(text) == presets.focusing_bar(specularity=0.85, width=1.5)
+
+
+def test_a_lead_may_have_the_name_of_an_option(read):
+    assert list(read(WIRE.replace("a =", "gates =").replace("b =", "potential =")).leads) == ["gates", "potential"]
+
+
+def test_gates_puddles_and_edge_contacts(read):
+    device = read(
+        'unit = "mm"\noverlap = "edge"\nmobility = 2e5\n'
+        + WIRE.replace("1]", '"1 um"]').replace("2,", "0.002,")
+        + '[gates.Top]\nBox = [0, 0, 0.0005, 0.001]\ndensity = -4e11\nwidth = "30 nm"\n'
+        + "[gates.split]\nshapes = [{ box = [1e-3, 0, 2e-3, 2e-4] }, [[1e-3, 1e-3], [2e-3, 1e-3], [2e-3, 8e-4]]]\n"
+        + "fermi_energy = 10\n[puddles]\nRMS = 5\nlength = 0.1\nseed = 3"
+    )
+    assert (device.overlap, device.mobility, device.puddles) == ("edge", 2e5, Puddles(rms=5, length=0.1, seed=3))
+    top, split = device.gates["Top"], device.gates["split"]
+    assert (top.shape.area, top.density, top.width) == pytest.approx((0.5, -4e11, 0.03))
+    assert (split.shape.area, split.fermi_energy) == pytest.approx((0.3, 10))
+
+
+def test_materials(read):
+    assert read(PRESET + '[Material]\nKind = "parabolic"\nmass = 0.067').material == materials.Parabolic(mass=0.067)
+    assert read(PRESET + 'material = "bilayer"').material == materials.Bilayer()
+
+
+X, Y = np.array([0, 0.5, 1, 2]), np.array([0, 0.5, 1])
+ENERGIES = 3 + 10 * X[:, None] - 4 * Y
+
+
+def points(form, length=1.0, energy=1.0):
+    rows = [(x * length, y * length, ENERGIES[i, j] * energy) for j, y in enumerate(Y) for i, x in enumerate(X)]
+    return "".join(form.format(*row) for row in reversed(rows))
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        (points("{} {} {}\n"), ""),
+        ("V (eV);y (nm);x (nm)\n" + points("{2};{1};{0}\n", 1e3, 1e-3).replace(".", ","), ""),
+        ("x_m,y_m,U_meV\n" + points("{},{},{}\n", 1e-6), ""),
+        ("% Nodes: 12\n% Length unit: nm\n% x    y    z    V (V)\n" + points("{}  {}  30  {}\n", 1e3, -1e-3), ""),
+        (
+            "a,b,n,phi\n" + points("{},{},7.5,{}\n", 1e3, -1),
+            "x='a'\ny=1\nvalues='phi'\nlength_unit='nm'\nvalue_unit='mV'",
+        ),
+    ],
+    ids=["bare", "spreadsheet", "suffixes", "COMSOL", "named"],
+)
+def test_a_potential_from_a_table(read, tmp_path, text, keys):
+    (tmp_path / "map.txt").write_text(text)
+    potential = read(f'{WIRE}[potential]\nfile = "map.txt"\n{keys}').potential
+    assert potential.values == pytest.approx(ENERGIES) and potential.x.values == pytest.approx(X)
+
+
+def test_a_potential_from_netcdf(read, tmp_path):
+    coords = {"x": ("x", X * 1e3, {"units": "nm"}), "y": ("y", Y, {"units": "um"})}
+    xr.DataArray(ENERGIES / 1e3, coords, ("x", "y"), attrs={"units": "eV"}).T.to_netcdf(tmp_path / "map.nc")
+    assert read('potential = "map.nc"\n' + WIRE).potential.values == pytest.approx(ENERGIES)
+
+
+@pytest.mark.parametrize(
+    ("text", "kind", "message"),
+    [
+        (points("{} {} {}\n") + "0.3 0.7 1.0\n", TmfError, "regular grid"),
+        (points("{} {} {}\n").replace("0.5 0.5", "1.0 0.5"), TmfError, "once each"),
+        (points("{} {} {}\n").replace("13.0", "NaN"), TmfError, r"no value.*\(1, 0\)"),
+        (points("{} {} {}\n", 1e-6), TmfError, "but the body needs"),
+        ("x y a b\n" + points("{} {} 1.5 {}\n"), TmfError, "Name the column of values"),
+        (points("{} {} {}\n", 1e3), TmfWarning, "length_unit"),
+        (points("{} {} {}\n", 1, 1e-3), TmfWarning, "value_unit"),
+    ],
+    ids=["mesh", "twice", "NaN", "metres", "columns", "nm", "volts"],
+)
+def test_a_doubtful_potential(read, tmp_path, text, kind, message):
+    (tmp_path / "map.txt").write_text(text)
+    with (pytest.raises if kind is TmfError else pytest.warns)(kind, match=message):
+        read('potential = "map.txt"\n' + WIRE)
