@@ -20,6 +20,7 @@ from tmf.io.masks.layer_roles import LayerRoles, as_window, check_overlap, layer
 from tmf.plot import style
 
 _MOST_MARKS = 40
+_DASHED: dict[str, Any] = {"facecolors": "none", "edgecolors": style.INK, "linestyles": "--", "linewidths": 0.7}
 _TAG = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
 
 
@@ -74,8 +75,7 @@ def mask(
         if not chosen:
             panel.plot(*device.point, "+", color=style.INK, markersize=5, zorder=4)
     for shape in gate_shapes.values():
-        dashed = {"facecolors": "none", "edgecolors": style.INK, "linestyles": "--", "linewidths": 0.7, "zorder": 3}
-        panel.add_collection(PathCollection(_paths(shapely.get_parts(shape)), **dashed))
+        panel.add_collection(PathCollection(_paths(shapely.get_parts(shape)), **_DASHED))
     for name, shape in [*leads.items(), *gate_shapes.items()]:
         place = shape.representative_point()
         panel.text(place.x, place.y, name, ha="center", va="center", bbox=_TAG, zorder=5, clip_on=True, **style.LITERAL)

@@ -18,7 +18,8 @@ from tmf.io.device_files import toml_tables
 from tmf.io.traces import columns, netcdf, text_tables
 from tmf.io.traces.columns import Column
 
-_KEYS = ("file", "x", "y", "values", "length_unit", "value_unit")
+_COLUMNS = ["x", "y", "values"]
+_KEYS = ["file", *_COLUMNS, "length_unit", "value_unit"]
 _VOLTS = {"V": -1e3, "volt": -1e3, "volts": -1e3, "mV": -1.0}  # to an electron's energy in meV
 _UNIT_AT_END = re.compile(r"[\s_/,]([nuµμmc]?m|m?e?V)$")
 _COMSOL_UNIT = re.compile(r"^\W*Length unit:[\s,;]*(\w+)", re.M | re.I)
@@ -87,15 +88,15 @@ def _table(file: Path) -> tuple[netcdf.NetcdfTable | text_tables.TextTable, str]
 
 def _chosen(available: list[Column], options: dict[str, Any]) -> list[Column]:
     """The columns of the potential, of x and of y. A table that has three and names none holds x, y and V in turn."""
-    chosen = {key: columns.find(available, options[key], key) for key in ("x", "y", "values") if key in options}
+    chosen = {key: columns.find(available, options[key], key) for key in _COLUMNS if key in options}
     if len(available) == 3 and not any(column.heading for column in available):
-        chosen = dict(zip(("x", "y", "values"), available, strict=True)) | chosen
+        chosen = dict(zip(_COLUMNS, available, strict=True)) | chosen
     coordinates = {key: [column for column in available if _name(column) == key] for key in "xyz"}
     chosen = {key: coordinates[key][0] for key in "xy" if len(coordinates[key]) == 1} | chosen
     others = [column for column in available if column not in (*chosen.values(), *coordinates["z"]) and column.heading]
     if len(others) == 1:
         chosen.setdefault("values", others[0])
-    if missing := [key for key in ("x", "y", "values") if key not in chosen]:
+    if missing := [key for key in _COLUMNS if key not in chosen]:
         raise TmfError(
             f"{_FORM} Name the column of {' and '.join(missing)} under [potential]. {columns.listed(available)}"
         )

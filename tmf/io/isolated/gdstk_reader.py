@@ -34,7 +34,10 @@ def groups(elements: list[Any], most_vertices: int) -> tuple[dict[str, Any], lis
         if isinstance(element, gdstk.Label):
             found[f"{element.layer}/{element.texttype}"]["labels"].append([text(element, "text", ""), element.origin])
         elif isinstance(element, gdstk.FlexPath):
-            path = [element.spine().tolist(), float(element.widths()[0, 0]), element.ends[0]]
+            ends = element.ends[0]
+            if isinstance(ends, str) and ends != "flush":  # OASIS has one other kind, whose name older gdstk misspells
+                ends = "extended"
+            path = [element.spine().tolist(), float(element.widths()[0, 0]), ends]
             found[f"{element.layers[0]}/{element.datatypes[0]}"]["paths"].append(path)
         elif element.size > 2:
             found[layer := f"{element.layer}/{element.datatype}"]["sizes"].append(element.size)

@@ -75,11 +75,10 @@ def _join(lines: Shapes, tolerance: float) -> tuple[Shapes, Shapes]:
     points[ends] = places[near.min(axis=1)[which.ravel()]]
     lines = shapely.set_coordinates(lines.copy(), points)
     dots = shapely.length(lines) == 0
-    if (loops := _loops_in_order(lines[~dots])) is not None:
-        rings, loose = loops, lines[:0]
-    else:
-        faces, *rest = shapely.polygonize_full(shapely.get_parts(shapely.union_all(lines[~dots])))
-        rings, loose = shapely.get_exterior_ring(shapely.get_parts(faces)), shapely.get_parts(rest)
+    faces, *rest = shapely.polygonize_full(shapely.get_parts(shapely.union_all(lines[~dots])))
+    rings, loose = shapely.get_exterior_ring(shapely.get_parts(faces)), shapely.get_parts(rest)
+    if (loops := _loops_in_order(lines[~dots])) is not None and (len(loops) != len(rings) or len(loose)):
+        rings, loose = loops, loose[:0]
     dots[dots] = ~shapely.dwithin(shapely.multilinestrings(lines[~dots]), shapely.get_point(lines[dots], 0), tolerance)
     return rings, np.concatenate([loose, shapely.get_point(lines[dots], 0)])
 

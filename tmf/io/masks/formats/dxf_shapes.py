@@ -1,5 +1,7 @@
 """What each kind of DXF entity draws, as shapely shapes in the coordinates of its block."""
 
+import functools
+import operator
 from collections.abc import Iterator
 from typing import Any
 
@@ -24,7 +26,7 @@ def drawn(entity: Any) -> list[Any] | None:
     if kind in ("HATCH", "MPOLYGON"):
         return [_hatched(entity)]
     if kind in ("SOLID", "TRACE", "3DFACE"):
-        return [filled(plane_points(entity.wcs_vertices()))]
+        return [_even_odd([filled(plane_points(entity.wcs_vertices()))])]
     if kind not in _CURVES or (kind == "POLYLINE" and not (entity.is_2d_polyline or entity.is_3d_polyline)):
         return None
     if kind == "POLYLINE":
@@ -84,13 +86,15 @@ def _hatched(hatch: Any) -> Any:
         inner, outer = shapely.STRtree(loops).query(loops, "within")
         depths = np.bincount(inner[shapely.area(loops[inner]) < shapely.area(loops[outer])], minlength=len(loops))
         loops = loops[depths <= _DEEPEST_LOOP[hatch.dxf.hatch_style]]
-    area = shapely.Polygon()
-    for loop in loops:
-        area ^= loop
+    area = _even_odd(loops)
     if hatch.dxftype() == "MPOLYGON":
         offset = plane_points([hatch.ocs().to_wcs(hatch.dxf.get("offset_vector", (0, 0, 0)))])
         return shapely.transform(area, lambda points: points + offset)
     return area
+
+
+def _even_odd(areas: Any) -> Any:
+    return functools.reduce(operator.xor, areas, shapely.Polygon())
 
 
 def _loops(hatch: Any, boundary: Any) -> list[Points]:

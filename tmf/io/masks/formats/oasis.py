@@ -39,7 +39,7 @@ def read(file: Path) -> Mask:
             group = cell.group(layer)
             group.sizes, group.labels = own["sizes"], [(text, np.array(place)) for text, place in own["labels"]]
             group.strokes = [
-                Stroke(np.array(spine), width, ends if isinstance(ends, str) else tuple(ends))
+                Stroke(np.array(spine), width, (ends[0], ends[1]) if isinstance(ends, list) else ends)
                 for spine, width, ends in own["paths"]
             ]
             if sum(group.sizes) <= limits.MASK_VERTICES:  # or else they were not sent, and any use is refused
