@@ -222,3 +222,39 @@ def test_the_module_is_the_command_also_on_an_ascii_console():
         command, capture_output=True, env={**os.environ, "PYTHONIOENCODING": "ascii"}, cwd=Path(__file__).parents[2]
     )
     assert done.returncode == 0 and b"--checkpoint" in done.stdout
+
+
+@pytest.mark.parametrize(("model", "other"), [("quantum", "classical"), ("classical", "quantum")])
+def test_one_model_runs_alone(tmf_, model, other):
+    status, out, _ = tmf_(f"{QUICK} --model {model} -o run.nc --plot run.png")
+    assert status == 0 and model in out and other not in out
+    xr.testing.assert_allclose(tmf.load("run.nc").transmission, expected().transmission.sel(model=[model]))
+
+
+def test_a_saved_result_repeats_and_a_flag_changes_only_itself(tmf_):
+    options = "--density -2e13,3e13 --specularity 0.5,1 --roughness 1 --runs 3,4 --samples 2 --seed 5 --tolerance 1e-4"
+    assert tmf_(f"{QUICK} -B 0,40,80 {options} --emission isotropic -o first.nc")[0] == 0
+    assert tmf_("compare first.nc --workers 1 -o again.nc")[0] == 0
+    first = tmf.load("first.nc")
+    assert first.resistance.dims == ("model", "sample", "density", "specularity", "B")
+    xr.testing.assert_identical(tmf.load("again.nc"), first)
+    assert tmf_("compare first.nc --workers 1 -B 40 -o one.nc")[0] == 0
+    np.testing.assert_allclose(tmf.load("one.nc").transmission[1], first.transmission.sel(B=[40])[1], atol=0.1)
+    np.testing.assert_allclose(tmf.load("one.nc").transmission[0], first.transmission.sel(B=[40])[0], atol=2e-4)
+    assert tmf_("info first.nc")[0] == 0
+
+
+def test_the_table_says_how_the_models_devices_differ(tmf_):
+    assert "same device" not in tmf_(QUICK)[1]
+    out = tmf_(f"{QUICK} --scale 2 --mean-free-path 20nm")[1]
+    assert all(words in out for words in ("not solve the same device", "scaled by s = ", "mean free path of 0.02 µm"))
+
+
+def test_a_gate_is_swept_by_its_name(tmf_):
+    Path("small.toml").write_text(SMALL + '[gates."a/b"]\nbox = [0.006, -1, 1, 1]\ndensity = 0\nwidth = "3 nm"')
+    status, out, _ = tmf_(f"{QUICK} -B 0 --gate a/b=-2e13:3e13:9 -o run.nc --plot run.png")
+    assert status == 0 and "R = " in out
+    result = tmf.load("run.nc")
+    assert result.resistance.dims == ("model", "a/b", "B") and result["a/b"].values[-1] == 3e13
+    assert "volts" in tmf_(f"{QUICK} --gate a/b=-5:5:3")[2]
+    assert "The gates are 'a/b'" in tmf_(f"{QUICK} --gate top=1e12")[2]

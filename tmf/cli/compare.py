@@ -1,9 +1,11 @@
 """`tmf compare`: run both models, save and draw the result, and list its peaks and dips."""
 
 import collections
+import itertools
 import math
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 import tmf
@@ -11,12 +13,11 @@ from tmf import analysis
 from tmf.base.errors import TmfError
 from tmf.cli import run_setup, text
 from tmf.cli.arguments import Options
-from tmf.results import datasets
+from tmf.results import datasets, mismatches
 from tmf.sweeps import thermal
 
 _MOST_CURVES = 8  # that are listed for each model
 _NEAR = 0.04  # of the range of fields
-_FAN_DENSITIES = 5  # from this many on, the plot is a fan
 
 
 def run(options: Options) -> None:
@@ -32,31 +33,38 @@ def run(options: Options) -> None:
         if output:
             print(f"Saved {output}")
         if picture:
-            is_fan = result.sizes.get("density", 1) >= _FAN_DENSITIES and result.sizes["B"] > 1
-            run_setup.save_figure((tmf.plot.fan if is_fan else tmf.plot.comparison)(result), picture)
+            from tmf.plot import fans
+
+            run_setup.save_figure(fans.suited(result), picture)
         failed = result.transmission.isnull().any(("collector", "injector")) & (result.status != thermal.NO_CARRIERS)
         if failed.any():
             raise TmfError(f"{failed.sum().item()} of {failed.size} points could not be computed, and are NaN.")
 
 
 def summary(result: xr.Dataset) -> str:
-    """The extrema of both models, the gap between them, and whatever failed."""
+    """The extrema of each model, the gap between them, how their devices differ, and whatever failed."""
     device = datasets.device_of(result)
     (source, drain), (plus, minus) = device.current, device.voltage
+    scale = f", s = {result.attrs['scale']:.4g}" if "scale" in result.attrs else ""
     lines = [
         f"R(B) with the current from {source} to {drain} and the voltage {plus} minus {minus}, "
-        f"B = {text.span(result.B)} T, s = {result.attrs.get('scale', math.nan):.4g}"
+        f"B = {text.span(result.B)} T{scale}"
     ]
-    curves = result.density.size * result.temperature.size
-    if curves > _MOST_CURVES:
-        lines += ["", f"Each model has {curves} curves. tmf.analysis.extrema lists the peaks of a saved result."]
+    swept = [str(name) for name in result.resistance.dims if name not in ("model", "sample", "B")]
+    count = math.prod(result.sizes[name] for name in swept)
+    if count > _MOST_CURVES and result.sizes["B"] == 1:
+        lines += ["", _ranges(result)]
+    elif count > _MOST_CURVES:
+        lines += ["", f"Each model has {count} curves. tmf.analysis.extrema lists the peaks of a saved result."]
     else:
-        for part in analysis.curves(analysis.rms_gap(result).expand_dims("curve", -1)):
-            place = {name: part[name].item() for name in ("density", "temperature")}
-            curve = result.sel({name: result[name] == value for name, value in place.items() if name in result.dims})
-            lines += ["", "n = {density:.4g} cm⁻², {temperature:g} K".format(**place), _extrema(curve)]
-            if math.isfinite(part.item()):
-                lines.append(f"The models differ by {part.item():.3g} Ω rms.")
+        for place in itertools.product(*(range(result.sizes[name]) for name in swept)):
+            lines += ["", *_curve(result.isel(dict(zip(swept, place, strict=True))))]
+    if found := mismatches.of(result):
+        both = result.sizes["model"] > 1
+        lines += (
+            ["", "The models do not solve the same device, so their difference is not all quantum:"] if both else [""]
+        )
+        lines += ["  " * both + line for line in found]
     if "thermal_cut" in result and (cut := result.thermal_cut.max().item()) > 1e-3:
         lines += ["", f"The energy window leaves out up to {cut:.2%} of the thermal weight."]
     for model in result.model.values:
@@ -66,6 +74,26 @@ def summary(result: xr.Dataset) -> str:
             lines += ["", f"{reasons.total()} of {status.size} {model} points are NaN:"]
             lines += [f"  {count} × {reason}" for reason, count in reasons.most_common(5)]
     return "\n".join(lines)
+
+
+def _curve(curve: xr.Dataset) -> list[str]:
+    """The heading of one curve, its extrema or with too few fields its values, and the gap between the models."""
+    device = datasets.device_of(curve)
+    heading = [f"n = {curve.density.item():.4g} cm⁻²", f"{curve.temperature.item():g} K"]
+    units = {**dict.fromkeys(device.gates, " cm⁻²"), "specularity": "", "mean_free_path": " µm"}
+    heading += [f"{name} = {curve[name].item():.4g}{unit}" for name, unit in units.items() if name in curve.coords]
+    lines = [", ".join(heading), _extrema(curve) if curve.sizes["B"] > 2 else _ranges(curve)]
+    if curve.sizes["model"] > 1 and math.isfinite(gap := analysis.rms_gap(curve).item()):
+        lines.append(f"The models differ by {gap:.3g} Ω rms.")
+    return lines
+
+
+def _ranges(result: xr.Dataset) -> str:
+    rows = []
+    for model in result.model.values:
+        R = result.resistance.sel(model=model).values
+        rows.append([str(model), f"R = {text.span(R[np.isfinite(R)])} Ω" if np.isfinite(R).any() else "NaN"])
+    return text.table(rows, names=2)
 
 
 def _extrema(curve: xr.Dataset) -> str:

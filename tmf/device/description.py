@@ -210,6 +210,12 @@ class Device:
         x0, y0, x1, y1 = self.body.bounds
         return f"<Device: {x1 - x0:g} × {y1 - y0:g} µm, leads {', '.join(self.leads)}, {self.density:.3g} cm⁻²>"
 
+    def _repr_png_(self) -> bytes:
+        """The drawing that a notebook shows. This is the one import against the layers."""
+        from tmf.plot import shapes
+
+        return shapes.png(self)
+
 
 def lead_name(name: Any) -> str:
     """A lead's name as text."""
