@@ -154,7 +154,7 @@ def test_a_lead_may_have_the_name_of_an_option(read):
 
 def test_gates_puddles_and_edge_contacts(read):
     device = read(
-        'unit = "mm"\noverlap = "edge"\nmobility = 2e5\n'
+        'unit = "mm"\noverlap = "Edge"\nmobility = 2e5\n'
         + WIRE.replace("1]", '"1 um"]').replace("2,", "0.002,")
         + '[gates.Top]\nBox = [0, 0, 0.0005, 0.001]\ndensity = -4e11\nwidth = "30 nm"\n'
         + "[gates.split]\nshapes = [{ box = [1e-3, 0, 2e-3, 2e-4] }, [[1e-3, 1e-3], [2e-3, 1e-3], [2e-3, 8e-4]]]\n"
@@ -185,7 +185,7 @@ def points(form, length=1.0, energy=1.0):
     [
         (points("{} {} {}\n"), ""),
         ("V (eV);y (nm);x (nm)\n" + points("{2};{1};{0}\n", 1e3, 1e-3).replace(".", ","), ""),
-        ("x_m,y_m,U_meV\n" + points("{},{},{}\n", 1e-6), ""),
+        ("x_m,y_m,U_meV,node\n" + points("{},{},{},7\n", 1e-6), ""),
         ("% Nodes: 12\n% Length unit: nm\n% x    y    z    V (V)\n" + points("{}  {}  30  {}\n", 1e3, -1e-3), ""),
         (
             "a,b,n,phi\n" + points("{},{},7.5,{}\n", 1e3, -1),

@@ -13,7 +13,7 @@ from tmf.cli.arguments import Options, take
 from tmf.device import focusing, mouths
 from tmf.device.description import Device
 from tmf.io import opening
-from tmf.io.masks import gds
+from tmf.io.masks import formats
 from tmf.materials import Graphene
 from tmf.results import mismatches
 from tmf.sweeps import clusters, workers
@@ -45,7 +45,7 @@ def run(options: Options) -> None:
 def _is_mask(path: str) -> bool:
     file = opening.checked(path, limits.MASK_FILE_BYTES, "device file or mask")
     with opening.blamed(file):
-        return file.suffix.lower() in _MASK_SUFFIXES or opening.head(file).startswith(tuple(gds.MAGIC))
+        return file.suffix.lower() in _MASK_SUFFIXES or opening.head(file).startswith(formats.BINARY_MAGIC)
 
 
 def _mask(path: str, layers: Options, picture: Path | None) -> None:

@@ -20,7 +20,8 @@ from tmf.io.traces.columns import Column
 
 _COLUMNS = ["x", "y", "values"]
 _KEYS = ["file", *_COLUMNS, "length_unit", "value_unit"]
-_VOLTS = {"V": -1e3, "volt": -1e3, "volts": -1e3, "mV": -1.0}  # to an electron's energy in meV
+# An electron's energy for one of each unit. Letter case is free, since no one means MeV or MV.
+_MEV = {"mev": 1.0, "ev": 1e3, "v": -1e3, "volt": -1e3, "volts": -1e3, "mv": -1.0}
 _UNIT_AT_END = re.compile(r"[\s_/,]([nuµμmc]?m|m?e?V)$")
 _COMSOL_UNIT = re.compile(r"^\W*Length unit:[\s,;]*(\w+)", re.M | re.I)
 _FORM = "It needs one row for each point of a regular grid, with columns for x, y and the potential."
@@ -94,6 +95,7 @@ def _chosen(available: list[Column], options: dict[str, Any]) -> list[Column]:
     coordinates = {key: [column for column in available if _name(column) == key] for key in "xyz"}
     chosen = {key: coordinates[key][0] for key in "xy" if len(coordinates[key]) == 1} | chosen
     others = [column for column in available if column not in (*chosen.values(), *coordinates["z"]) and column.heading]
+    others = [column for column in others if _spelt(_stated_unit(column)) in _MEV] or others
     if len(others) == 1:
         chosen.setdefault("values", others[0])
     if missing := [key for key in _COLUMNS if key not in chosen]:
@@ -115,14 +117,20 @@ def _stated_unit(column: Column) -> str:
 
 
 def _to_mev(unit: Any) -> float:
-    return _VOLTS[unit] if isinstance(unit, str) and unit in _VOLTS else units.factor(unit, "meV", "The potential")
+    return _MEV.get(_spelt(unit)) or units.factor(unit, "meV", "The potential")
+
+
+def _spelt(unit: Any) -> str:
+    return str(unit).replace(" ", "").lower()
 
 
 def _gridded(x: NDArray[np.float64], y: NDArray[np.float64], values: NDArray[np.float64]) -> xr.DataArray:
     """Points in any order as an array over their grid."""
+    if not len(values):
+        raise TmfError(f"It holds no values. {_FORM}")
     limits.check(len(values), limits.POTENTIAL_SAMPLES, "samples in the potential", "Use a coarser grid.")
-    if not len(values) or not np.isfinite([x, y]).all():
-        raise TmfError(f"A row has no x or no y. {_FORM}")
+    if not (placed := np.isfinite([x, y]).all(0)).all():
+        raise TmfError(f"Row {placed.argmin() + 1} of the numbers has no x or no y. {_FORM}")
     if len(gaps := np.flatnonzero(~np.isfinite(values))):
         raise TmfError(
             f"The potential has no value at {len(gaps):,} points, such as ({x[gaps[0]]:g}, {y[gaps[0]]:g}) µm. "

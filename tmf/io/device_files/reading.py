@@ -65,6 +65,8 @@ def _build(table: dict[str, Any], folder: Path) -> tuple[Device, list[str]]:
     """The device, and what the user should be warned of."""
     kind = _kind(table)
     length = units.factor(table.pop("unit", "um"), "um", "unit") if kind == "body" else 1.0
+    if isinstance(table.get("overlap"), str):
+        table["overlap"] = fold(table["overlap"])
     if "gates" in table:
         table["gates"] = _gates(table["gates"], length, kind == "mask")
     if "puddles" in table:

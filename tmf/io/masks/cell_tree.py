@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from tmf.base import limits
 from tmf.base.errors import TmfError
 from tmf.io import opening
-from tmf.io.masks.strokes import Stroke
+from tmf.io.masks.curves import RaithCurve, Stroke
 
 Shapes = NDArray[np.object_]
 Layers = Any
@@ -33,26 +33,26 @@ class Group:
     """What one cell holds on one layer.
 
     Among `shapes`, a polygon is filled. A ring is an outline, which may be a hole in another, and a line is a part of
-    an outline. Plain polygons and paths stay as numbers until their layer is used, since most layers never are.
+    an outline. Plain polygons and curves stay as numbers until their layer is used, since most layers never are.
     """
 
     shapes: list[Any] = field(default_factory=list)
     corners: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 2)))  # of one polygon after another
     sizes: list[int] = field(default_factory=list)  # the number of corners of each
-    strokes: list[Stroke] = field(default_factory=list)
+    curves: list[Stroke | RaithCurve] = field(default_factory=list)
     labels: list[tuple[str, NDArray[np.float64]]] = field(default_factory=list)
 
     @property
     def vertices(self) -> int:
         in_shapes = int(shapely.get_num_coordinates(self.shapes).sum()) if self.shapes else 0
-        return in_shapes + sum(self.sizes) + sum(2 * len(stroke.spine) for stroke in self.strokes) + len(self.labels)
+        return in_shapes + sum(self.sizes) + sum(curve.vertices for curve in self.curves) + len(self.labels)
 
     def drawn(self, grid: float, magnification: float) -> Shapes:
         """All but the labels as shapes, for a copy of the cell that is magnified so much."""
         owners = np.repeat(np.arange(len(self.sizes)), self.sizes)
         polygons = shapely.polygons(shapely.linearrings(self.corners, indices=owners)) if self.sizes else []
-        paths = [shape for stroke in self.strokes for shape in stroke.shapes(grid, magnification)]
-        return np.array([*polygons, *paths, *self.shapes], object)
+        curved = [shape for curve in self.curves for shape in curve.shapes(grid, magnification)]
+        return np.array([*polygons, *curved, *self.shapes], object)
 
 
 @dataclass

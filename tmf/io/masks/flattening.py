@@ -75,7 +75,7 @@ def _inner_clips(placement: Placement, matrices: Matrices, clips: Shapes, layer:
 
 def _by_magnification(group: Group, matrices: Matrices, mask: Mask) -> list[tuple[Shapes, NDArray[np.bool_]]]:
     """A group's shapes and the copies that have them. Only a path of absolute width makes the copies differ."""
-    if not any(stroke.absolute for stroke in group.strokes):
+    if not any(curve.absolute for curve in group.curves):
         return [(group.drawn(mask.grid, 1.0), np.ones(len(matrices), bool))]
     sizes = (_magnifications(matrices) / mask.unit).round(9)
     return [(group.drawn(mask.grid, size), sizes == size) for size in np.unique(sizes[sizes > 0])]

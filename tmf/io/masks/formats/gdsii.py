@@ -11,13 +11,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import shapely
 from numpy.typing import NDArray
 
 from tmf.base.errors import TmfError
 from tmf.io.masks import cell_tree
 from tmf.io.masks.cell_tree import Cell, Mask, Placement
-from tmf.io.masks.strokes import Ends, Stroke
+from tmf.io.masks.curves import Ends, RaithCurve, Stroke
 
 # The types of record: those that frame the file, those that open an element, and those that describe one.
 UNITS, ENDLIB, BGNSTR, STRNAME, ENDSTR, ENDEL, STRCLASS = 0x03, 0x04, 0x05, 0x06, 0x07, 0x11, 0x34
@@ -31,7 +30,6 @@ Records = dict[int, bytes]
 
 _OPENERS = {BOUNDARY, PATH, SREF, AREF, TEXT, TEXTNODE, NODE, BOX, RAITH_CURVE, RAITH_FIXED_BEAM, RAITH_MOVING_BEAM}
 _ENDS: dict[int, Ends] = {0: "flush", 1: "round", 2: "extended"}
-_MOST_SIDES = 4096  # of a Raith curve; its editor allows 1024
 
 
 def read(file: Path) -> Mask:
@@ -118,11 +116,11 @@ def _cell(records: Iterator[tuple[int, bytes]], grid: float) -> Cell:
         if kind in (BOUNDARY, BOX) and len(corners := xy[:-8] if xy[:8] == xy[-8:] else xy) >= 24:
             polygons[layer].append(corners)
         elif kind in (BOUNDARY, BOX, PATH):
-            cell.group(layer).strokes.append(_stroke(element, grid))
+            cell.group(layer).curves.append(_stroke(element, grid))
         elif kind == TEXT:
             cell.group(layer).labels.append((_text(element.get(STRING, b"")), _points(xy, grid)[0]))
         elif kind == RAITH_CURVE and len(xy) == 32:
-            cell.group(layer).shapes.append(_raith_curve(element, grid))
+            cell.group(layer).curves.append(RaithCurve(xy, _signed(element, WIDTH), _angle(element)))
         elif kind == RAITH_FIXED_BEAM:  # four zeros, then a flag and the first point
             cell.leave_out(layer, "a Raith fixed-beam path", _points(xy, grid).ravel()[5:7])
         else:
@@ -136,15 +134,15 @@ def _cell(records: Iterator[tuple[int, bytes]], grid: float) -> Cell:
 
 def _stroke(element: Records, grid: float) -> Stroke:
     """A path with no WIDTH has none, and a negative one is absolute."""
-    width, first, last = (int.from_bytes(element.get(key, b""), signed=True) for key in (WIDTH, BGNEXTN, ENDEXTN))
+    width, first, last = (_signed(element, key) for key in (WIDTH, BGNEXTN, ENDEXTN))
     ends = _ENDS.get(int.from_bytes(element.get(PATHTYPE, b"")), (first * grid, last * grid))
     return Stroke(_points(element[XY], grid), abs(width) * grid, ends, width < 0)
 
 
 def _placement(element: Records, grid: float) -> Placement:
     flags, points = int.from_bytes(element.get(STRANS, b"")), _points(element[XY], grid)
-    size, angle = _real(element[MAG]) if MAG in element else 1.0, _real(element.get(ANGLE, bytes(8)))
-    matrix = cell_tree.similarity(points[0], size, math.radians(angle), bool(flags & 0x8000))
+    size = _real(element[MAG]) if MAG in element else 1.0
+    matrix = cell_tree.similarity(points[0], size, _angle(element), bool(flags & 0x8000))
     placement = Placement(_text(element[SNAME]), matrix, absolute_size=bool(flags & 4), absolute_angle=bool(flags & 2))
     if COLROW in element:  # the second and third points lie one step past the last column and the last row
         placement.lattice = struct.unpack(">HH", element[COLROW])
@@ -152,26 +150,12 @@ def _placement(element: Records, grid: float) -> Placement:
     return placement
 
 
-def _raith_curve(element: Records, grid: float) -> shapely.Geometry:
-    """A circle, an ellipse or an arc of either. It is filled, or has a width, or is a line."""
-    x, y, a, b, first, last, count, flags = struct.unpack(">8i", element[XY])
-    is_ellipse, is_filled, is_arc = flags & 1, flags & 2, flags & 4
-    count = min(max(count, 3), _MOST_SIDES)
-    angles = np.linspace(first, last, count) * 1e-6 if is_arc else np.arange(count + 1) % count * math.tau / count
-    turn = np.exp(1j * math.radians(_real(element.get(ANGLE, bytes(8)))))
+def _signed(element: Records, kind: int) -> int:
+    return int.from_bytes(element.get(kind, b""), signed=True)
 
-    def curve(offset: float) -> NDArray[np.float64]:
-        radii = max(a + offset, 0), max((b if is_ellipse else a) + offset, 0)
-        points = x + 1j * y + turn * (radii[0] * np.cos(angles) + 1j * radii[1] * np.sin(angles))
-        return np.column_stack([points.real, points.imag]) * grid
 
-    width = int.from_bytes(element.get(WIDTH, b""), signed=True)
-    if is_filled or width < 0:
-        return shapely.Polygon([(x * grid, y * grid), *curve(0)] if is_arc else curve(0))
-    if not width:
-        return shapely.LineString(curve(0))
-    outer, inner = curve(width / 2), curve(-width / 2)
-    return shapely.Polygon([*outer, *inner[::-1]]) if is_arc else shapely.Polygon(outer, [inner])
+def _angle(element: Records) -> float:
+    return math.radians(_real(element.get(ANGLE, bytes(8))))
 
 
 def _points(xy: bytes, grid: float) -> NDArray[np.float64]:

@@ -14,7 +14,7 @@ from tmf.base.errors import TmfError
 from tmf.io import isolated
 from tmf.io.masks import cell_tree
 from tmf.io.masks.cell_tree import Cell, Mask, Placement
-from tmf.io.masks.strokes import Stroke
+from tmf.io.masks.curves import Stroke
 
 _END = 256  # bytes in the last record, whose type is 2
 _EXTENSIONS = (
@@ -38,7 +38,7 @@ def read(file: Path) -> Mask:
         for layer, own in stored["groups"].items():
             group = cell.group(layer)
             group.sizes, group.labels = own["sizes"], [(text, np.array(place)) for text, place in own["labels"]]
-            group.strokes = [
+            group.curves = [
                 Stroke(np.array(spine), width, (ends[0], ends[1]) if isinstance(ends, list) else ends)
                 for spine, width, ends in own["paths"]
             ]

@@ -1,6 +1,8 @@
-"""The paths of GDSII and OASIS: lines that are drawn with a width."""
+"""The shapes that GDSII and OASIS give by a rule and not by their corners: paths, and Raith's curves."""
 
 import itertools
+import math
+import struct
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -21,7 +23,11 @@ class Stroke:
     ends: Ends = "flush"
     absolute: bool = False
 
-    def shapes(self, grid: float, magnification: float = 1.0) -> list[Any]:
+    @property
+    def vertices(self) -> int:
+        return 2 * len(self.spine)
+
+    def shapes(self, grid: float, magnification: float) -> list[Any]:
         """The polygons that it covers, in its cell's coordinates. With no area it is a line."""
         width = self.width / magnification if self.absolute else self.width
         spine = self.spine[np.r_[True, np.diff(self.spine, axis=0).any(1)]]
@@ -43,6 +49,41 @@ class Stroke:
             ends = outer[0] if start == 0 else half, outer[1] if stop == stops[-1] else half
             found += _outline(spine[start : stop + 1], width, ends, grid)
         return found + list(shapely.buffer(shapely.points(spine[[0, -1]]), half, quad_segs=32)) * (self.ends == "round")
+
+
+@dataclass(frozen=True)
+class RaithCurve:
+    """A circle, an ellipse or an arc of either, from Raith's extension of GDSII. It is filled, or is a path.
+
+    Its numbers are the centre, two radii, an arc's two angles in µrad, the number of vertices, and flags.
+    """
+
+    numbers: bytes
+    width: int  # in steps of the grid, like the centre and the radii
+    angle: float  # radians
+    absolute = False
+
+    @property
+    def vertices(self) -> int:
+        return max(int.from_bytes(self.numbers[24:28]), 3)
+
+    def shapes(self, grid: float, magnification: float) -> list[Any]:
+        """The polygon that the beam writes, or with no width a line."""
+        x, y, a, b, first, last, _, flags = struct.unpack(">8i", self.numbers)
+        is_ellipse, is_filled, is_arc, count = flags & 1, flags & 2, flags & 4, self.vertices
+        angles = np.linspace(first, last, count) * 1e-6 if is_arc else np.arange(count + 1) % count * math.tau / count
+
+        def curve(offset: float) -> NDArray[np.float64]:
+            radii = max(a + offset, 0), max((b if is_ellipse else a) + offset, 0)
+            points = np.exp(1j * self.angle) * (radii[0] * np.cos(angles) + 1j * radii[1] * np.sin(angles))
+            return np.column_stack([x + points.real, y + points.imag]) * grid
+
+        if is_filled or self.width < 0:
+            return [shapely.Polygon([(x * grid, y * grid), *curve(0)] if is_arc else curve(0))]
+        if not self.width:
+            return [shapely.LineString(curve(0))]
+        outer, inner = curve(self.width / 2), curve(-self.width / 2)
+        return [shapely.Polygon([*outer, *inner[::-1]]) if is_arc else shapely.Polygon(outer, [inner])]
 
 
 def _folds(spine: NDArray[np.float64], half_width: float) -> list[int]:
