@@ -12,6 +12,10 @@ from tmf.device.description import Device
 FAN = 8  # children of a node of the index
 DIRECT = 32  # up to this many sides, testing them all costs less than the index does
 SLACK = 1e-11  # of the body's size: how far each side is stretched, so that rounding opens no gap at a vertex
+# The columns of `Boundary.sides`, of `Boundary.mouths`, and of a `mouth`, whose tangent is where a side's is.
+MIDDLE_X, MIDDLE_Y, TANGENT_X, TANGENT_Y, HALF_LENGTH, OFFSET, PLACE = range(7)
+MIDDLE, REACH, LEAD = range(3)
+START_X, START_Y, FROM, TO = 0, 1, 4, 5
 
 
 class Boundary(NamedTuple):
@@ -31,8 +35,8 @@ class Boundary(NamedTuple):
     levels: NDArray[np.int64]  # each level's first group, and the end of the last
 
 
-@functools.lru_cache(maxsize=8)
-def _prepared(rings: tuple[outline.Ring, ...]) -> Boundary:
+def prepared(rings: tuple[outline.Ring, ...]) -> Boundary:
+    """The boundary of any rings, about the centre of the first."""
     low, high = rings[0].points.min(0), rings[0].points.max(0)
     origin, size = (low + high) / 2, float(np.hypot(*(high - low)))
     parts = [_straight_runs(ring.points - origin, ring.lead) for ring in _neighbours_together(rings)]
@@ -63,6 +67,9 @@ def _prepared(rings: tuple[outline.Ring, ...]) -> Boundary:
         np.pad(stretches, ((0, len(stretches) % 2), (0, 0)), "edge"),
         *_index(sides[~direct]),
     )
+
+
+_prepared = functools.lru_cache(maxsize=8)(prepared)
 
 
 def boundary(device: Device) -> Boundary:

@@ -2,16 +2,20 @@
 
 from tmf.classical.billiard import CircleTracer
 from tmf.classical.tracer import Conditions, Tracer
-from tmf.device.description import Device
+from tmf.device.description import Device, has_potential
 
 
 def has_circles(device: Device) -> bool:
     """Whether every orbit is a circle of one radius, so that a table over the curvature serves a whole sweep."""
-    return device.material.circular
+    return device.material.circular and not has_potential(device)
 
 
 def tracer_for(device: Device, conditions: Conditions) -> Tracer:
     """The tracer of a device at one point of a sweep."""
+    if has_potential(device):
+        from tmf.classical.refraction.tracer import PotentialTracer
+
+        return PotentialTracer(device, conditions)
     if not device.material.circular:
         from tmf.classical.contours.tracing import ContourTracer  # it brings numba, which is slow to import
 

@@ -159,6 +159,13 @@ def solve(device: Device, axes: Axes, options: ClassicalOptions, resources: runn
         )
     about = {"units": "1", "long_name": "largest share of a lead's outgoing rays that were capped"}
     capped, lost = (np.broadcast_to(each, (samples, *axes.shape)) for each in (capped, lost))
+    variables: dict[str, Any] = {
+        "capped": (datasets.POINT, capped.copy(), about),
+        **thermal.variables(windows, lost.copy()),
+    }
+    if device.puddles:  # each sample dopes the mouths in its own way
+        dims = *datasets.POINT[:3], "lead"
+        variables["channels"] = dims, N.repeat(samples // drawn, 0), datasets.describe("channels")
     channels = "continuous" if options.continuous else "lattice"
     return datasets.dataset(
         "classical",
@@ -170,7 +177,7 @@ def solve(device: Device, axes: Axes, options: ClassicalOptions, resources: runn
         options={**options.emission.options(), "channels": channels, "energy_step": axes.energy_step},
         samples=options.samples,
         resistance_error=error,
-        variables={"capped": (datasets.POINT, capped.copy(), about), **thermal.variables(windows, lost.copy())},
+        variables=variables,
         attrs={"capped_rays": total_capped},
     )
 
