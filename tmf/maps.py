@@ -1,4 +1,4 @@
-"""Maps of current density: the pixels and the dataset that both models use, and the flux through each mouth."""
+"""Maps of what one lead injects: the pixels and the dataset that both models use, and the flux through each mouth."""
 
 import math
 from collections.abc import Mapping
@@ -44,21 +44,21 @@ class Grid:
         return cls(centres(x0, x1), centres(y0, y1), step)
 
     def density(self, points: ArrayLike, moments: ArrayLike) -> NDArray[np.float64]:
-        """The current density (component × y × x) of short segments at `points` (n × 2, in µm).
+        """Amounts (n × component) at `points` (n × 2, in µm), for each µm², over component × y × x.
 
-        A segment's moment (n × 2) is its current in channels times its vector in µm. It is shared between the four
-        nearest pixels, so that a lattice of bonds leaves little moiré.
+        A short segment's current in channels times its vector in µm gives the current density. Each amount is shared
+        between the four nearest pixels, so that a lattice of bonds leaves little moiré.
         """
         shape = np.array([len(self.x), len(self.y)])
         place = ((np.asarray(points) - (self.x[0], self.y[0])) / self.step).clip(0, shape - 1.000001)
         corner = place.astype(int)
         (right, up), first = (place - corner).T, corner @ (1, shape[0])
-        total = np.zeros((2, shape.prod()))
+        total = np.zeros((np.shape(moments)[1], shape.prod()))
         for shift_x, share_x in enumerate([1 - right, right]):
             for shift_y, share_y in enumerate([1 - up, up]):
                 pixel, share = first + shift_x + shift_y * shape[0], share_x * share_y
                 total += [np.bincount(pixel, share * part, shape.prod()) for part in np.transpose(moments)]
-        return total.reshape(2, *shape[::-1]) / self.step**2
+        return total.reshape(-1, *shape[::-1]) / self.step**2
 
 
 def lead_index(device: Device, lead: LeadName) -> int:
@@ -78,11 +78,16 @@ def dataset(
     grid: Grid,
     current: ArrayLike,
     *,
+    dwell: ArrayLike | None = None,
     transmission: ArrayLike | None = None,
+    channels: ArrayLike | None = None,
     options: Mapping[str, Any] | None = None,
     attrs: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
-    """One model's map. `current` is component × y × x in channels per µm, and `transmission` the column T_i,lead."""
+    """One model's map. `current` is component × y × x in channels per µm, and `transmission` the column T_i,lead.
+
+    `dwell` is the time that the channels spend in each µm², over ħ, in 1/(meV µm²). `channels` is N of each lead.
+    """
     result = xr.Dataset(
         {
             f"current_{axis}": (("y", "x"), part, {"units": "1/um", "long_name": f"current density along {axis}"})
@@ -102,6 +107,13 @@ def dataset(
             **(attrs or {}),
         },
     )
+    if dwell is not None:
+        # A channel brings 2/h carriers, of both spins, in each second and for each meV of bias.
+        about = {"units": "cm^-2/meV", "long_name": "density of the injected carriers, for each meV of bias"}
+        result["injected_density"] = (("y", "x"), np.asarray(dwell, float) * 1e8 / math.pi, about)
+    if channels is not None:
+        result.coords["lead"] = ("lead", list(device.leads), datasets.describe("lead"))
+        result["channels"] = ("lead", np.asarray(channels, float), datasets.describe("channels"))
     if transmission is not None:
         result.coords["collector"] = ("collector", list(device.leads), datasets.describe("collector"))
         result["transmission"] = ("collector", np.asarray(transmission, float), datasets.describe("transmission"))
