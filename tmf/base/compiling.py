@@ -25,6 +25,12 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
     return decorate
 
 
+def helper(**options: Any) -> Callable[[Function], Function]:
+    """For a function that only kernels call. Its code is cached with theirs, and it needs no way in from Python."""
+    decorate = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+    return cast(Callable[[Function], Function], decorate)
+
+
 @functools.cache
 def _warn_of_no_cache() -> None:
     message = (

@@ -25,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except TmfError as error:
         return _stop(f"error: {error}", error, 1)
     except MemoryError as error:
-        return _stop("error: Out of memory. Use fewer --workers, or a coarser lattice with --scale.", error, 1)
+        return _stop("error: Out of memory. Use fewer --workers, or a looser --tolerance.", error, 1)
     except KeyboardInterrupt as error:
         return _stop("stopped.", error, 130)
     except BrokenPipeError:  # as after `| head`; Python would fail again when it flushes at exit

@@ -17,7 +17,8 @@ from tmf.quantum import Roughness, worker_job
 from tmf.quantum.lattice import building
 from tmf.quantum.tiles import bases, resolution
 from tmf.quantum.tiles.engine import TileEngine
-from tmf.quantum.tiles.plan import plan
+from tmf.quantum.tiles.mirror import Mirror
+from tmf.quantum.tiles.plan import Planner, plan
 from tmf.quantum.tiles.resolution import Resolution
 
 SEEDS = range(24)
@@ -105,7 +106,8 @@ def test_the_projection_acts_and_stays_within_the_tolerance(device, B, roughness
     result = tmf.quantum.transmission(device, B, roughness=roughness, workers=1)
     error = np.abs(result.transmission - exact.transmission).values.max()
     assert 1e-13 < error < 1e-6
-    assert result.attrs["estimated_error"] == pytest.approx(error, rel=0.5)
+    # The estimate is the gap between two bases, and so holds the richer one's own error too.
+    assert error / 2 < result.attrs["estimated_error"] < 3 * error
     assert exact.attrs["estimated_error"] == 0
 
 
@@ -159,9 +161,24 @@ def test_reflections_give_the_same_t_as_whole_changes_of_basis_in_fewer_operatio
     folded = TileEngine(built, 1, wanted)
     monkeypatch.setattr(bases, "_FEW", 0)
     whole = TileEngine(built, 1, wanted)
-    assert len(folded.program.folds) > len(whole.program.folds) == 0
+    assert folded.program.folds["reflects"].sum() > whole.program.folds["reflects"].sum() == 0
     assert folded.program.flops.sum() < whole.program.flops.sum()
     np.testing.assert_allclose(*(engine.transmission(0.2 * graphene.T0, 4) for engine in (folded, whole)), atol=1e-9)
+
+
+@pytest.mark.parametrize("depth", [math.inf, 7])
+@pytest.mark.parametrize("springs", [False, True])
+def test_half_of_a_symmetric_lattice_gives_the_t_of_the_whole_in_fewer_operations(depth, springs):
+    bar = tmf.presets.focusing_bar(width=0.03, spacing=0.014, probe_width=0.008, left=0.02, right=0.02, density=3e12)
+    built, energy = building.build(bar, 1), bar.fermi_energy / graphene.T0
+    wanted = Resolution(energy, resolution.band(energy, 5, depth), depth, springs)
+    whole = TileEngine(built, 1, wanted)
+    half = TileEngine(built, 1, wanted, planner=Planner(built, wanted, mirror=Mirror.of(built)))
+    assert half.program.flops.sum() < 0.7 * whole.program.flops.sum()
+    T = whole.transmission(bar.fermi_energy, 5)
+    assert abs(T - T.T).max() > 0.1
+    np.testing.assert_allclose(half.transmission(bar.fermi_energy, 5), T, atol=1e-7)
+    assert Mirror.of(building.build(bar.replace(body=bar.body - box(0.01, 0.01, 0.011, 0.011)), 1)) is None
 
 
 def flops(device, scale=1, B=0.14, energy=None, roughness=None):

@@ -1,20 +1,27 @@
-"""Straight stretches of sites, on the cuts between tiles and on the mouths, and the basis that each one gets."""
+"""Straight stretches of sites, on the cuts between tiles and on the mouths, and the shape that each one gets."""
 
-import functools
-import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tmf.quantum.lattice import honeycomb
 from tmf.quantum.lattice.building import Lattice
 from tmf.quantum.lattice.honeycomb import CHAIN, Keys
 from tmf.quantum.lattice.ribbons import Ribbon
-from tmf.quantum.tiles import bases, box_queries
-from tmf.quantum.tiles.bases import Basis, Family
+from tmf.quantum.tiles import box_queries
+from tmf.quantum.tiles.families import families
 from tmf.quantum.tiles.resolution import Resolution
+
+NO_SITES: Keys = np.zeros(0, np.int64)
+
+# A shorter stretch stays bare, since finding its basis would take longer than its tiles take to solve. With springs
+# each tile is solved at many places, so a basis pays sooner.
+_SHORTEST = 36  # lattice constants
+_SPRUNG_SHORTEST = 10  # sites
+_HOPELESS = 0.99  # of the sites that the band leaves over
 
 
 class Line(NamedTuple):
@@ -23,17 +30,18 @@ class Line(NamedTuple):
     step: int  # from the key of one site to that of the next
     bond: int  # from a site to the element across the line
 
-    def flux(self, start: int, sites: Any) -> Any:
-        """The flux from site `start` to the line, along it, and back to the site `sites` steps further on."""
-        columns, chains, tilt = _shape(self)
-        return sites * (columns * (3 * honeycomb.unpack(start)[1] + 1 + 1.5 * chains * sites) + tilt)
+    @property
+    def family(self) -> int:
+        """0 along a zigzag direction, and 1 along an armchair direction."""
+        return int(self.step not in (2, CHAIN - 1, CHAIN + 1))
 
 
-@functools.cache
-def _shape(line: Line) -> tuple[int, int, float]:
-    columns, chains = honeycomb.unpack(line.step)
-    half_bond = (honeycomb.grid(1 + line.bond) - honeycomb.grid(1)) / 2
-    return columns, chains, float(half_bond[1] * columns - half_bond[0] * 3 * chains)
+def flux_along(step: Keys, bond: Keys, start: Keys, sites: Keys) -> NDArray[np.float64]:
+    """The flux from site `start` to its line, along it, and back to the site `sites` steps further on."""
+    columns, chains = honeycomb.unpack(step)
+    half_bond = (honeycomb.grid(1 + bond) - honeycomb.grid(1)) / 2
+    tilt = half_bond[..., 1] * columns - half_bond[..., 0] * 3 * chains
+    return sites * (columns * (3 * honeycomb.unpack(start)[1] + 1 + 1.5 * chains * sites) + tilt)
 
 
 class Stretch(NamedTuple):
@@ -45,7 +53,41 @@ class Stretch(NamedTuple):
 
     def keys(self) -> Keys:
         """Its sites."""
-        return self.start + self.line.step * np.arange(self.length)
+        return np.arange(self.start, self.start + self.line.step * self.length, self.line.step)
+
+
+class Cut(NamedTuple):
+    """A line that parts a box."""
+
+    axis: int  # 0 between two columns, 1 between two chains
+    at: int
+
+
+Parts = tuple[tuple[int, "Shape"], ...]  # each by the number of its first site
+
+
+@dataclass(frozen=True, eq=False)
+class Cover:
+    """A stretch as some bare sites, by their numbers, and some shorter stretches with shapes of their own."""
+
+    sites: Keys
+    parts: Parts
+
+    @staticmethod
+    def whole(count: int, shape: "Shape | None") -> "Cover":
+        """A stretch in one part, or all bare."""
+        return Cover(NO_SITES, ((0, shape),)) if shape else Cover(np.arange(count), ())
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """All that decides the basis of a stretch, at any resolution. Equal shapes are one object."""
+
+    index: int  # greater than that of its parts
+    family: int  # 0 along a zigzag direction, 1 along an armchair direction
+    count: int  # of sites
+    cover: Cover  # the basis lies inside the bases of these parts
+    profile: Keys  # rows of (site number, level of clearance from the walls)
 
 
 class Piece(NamedTuple):
@@ -53,15 +95,11 @@ class Piece(NamedTuple):
 
     start: int
     line: Line
-    basis: Basis
+    shape: Shape
 
     def moved(self, shift: int) -> "Piece":
         """The same piece somewhere else."""
-        return Piece(self.start + shift, self.line, self.basis)
-
-    def parts(self) -> list["Piece"]:
-        """The pieces that its basis lies inside."""
-        return [Piece(self.start + first * self.line.step, self.line, part) for first, part in self.basis.parts]
+        return Piece(self.start + shift, self.line, self.shape)
 
 
 @dataclass(frozen=True)
@@ -111,34 +149,35 @@ def middle(low: int, high: int) -> int:
 
 
 class Borders:
-    """Chooses the bases for the stretches of one lattice."""
+    """Gives the stretches of one lattice their shapes."""
 
     def __init__(self, lattice: Lattice, resolution: Resolution, origin: tuple[int, int]) -> None:
         self.origin = origin  # the column and chain from which cuts are counted
-        self.families = Family(1, resolution), Family(math.sqrt(3), resolution)
-        self.walls = lattice.walls()
-        chains = honeycomb.unpack(self.walls)[1]
-        self.rows = np.searchsorted(chains, np.arange(chains[0], chains[-1] + 2))
-        self._halved: dict[Any, Basis | None] = {}
-
-    def family(self, line: Line) -> Family:
-        """The waves along a line."""
-        return self.families[line.step not in (2, CHAIN - 1, CHAIN + 1)]
+        self.families = families(resolution)
+        self.shapes: dict[Hashable, Shape] = {}
+        self._shortest = [_SPRUNG_SHORTEST if resolution.springs else _SHORTEST / f.pitch for f in self.families]
+        self._walls = box_queries.by_chain(lattice.walls())
+        self._halved: dict[Hashable, Shape | None] = {}
+        self._divided: dict[Hashable, tuple[Cover, Parts, Parts]] = {}
 
     def projects(self, stretch: Stretch) -> bool:
         """Whether a stretch may get a basis at all."""
-        return stretch.length >= bases.SHORTEST and self.family(stretch.line).projects
+        family = stretch.line.family
+        return stretch.length >= self._shortest[family] and self.families[family].projects
 
-    def profile(self, stretch: Stretch) -> Keys:
+    def profile(self, stretch: Stretch) -> bytes:
         """How clear of walls a stretch is."""
-        family = self.family(stretch.line)
-        top = family.top_level(stretch.length)
-        return box_queries.profile(
-            self.walls, self.rows, stretch.start, stretch.line.step, stretch.length, family.pitch, top
-        )
+        start, line, length = stretch
+        family, out = self.families[line.family], np.empty(2 * length, np.int64)
+        end = box_queries.profile(self._walls, start, line.step, length, family.pitch, family.top_level(length), out)
+        return out[:end].tobytes()
 
-    def for_cut(self, stretch: Stretch) -> Basis | None:
-        """The basis of a stretch of a cut. Its parts end where the cuts across it will most likely come."""
+    def excess(self, stretch: Stretch) -> float:
+        """Roughly how many functions the walls add to a stretch."""
+        return self.families[stretch.line.family].excess(_rows(self.profile(stretch)))
+
+    def for_cut(self, stretch: Stretch) -> Shape | None:
+        """The shape of a stretch of a cut. Its parts end where the cuts across it will most likely come."""
         if not self.projects(stretch):
             return None
         start, line, length = stretch
@@ -148,27 +187,79 @@ class Borders:
             ((column + 1 - self.origin[0]) // 2, 0) if line.step == 2 else divmod(chain - self.origin[1], 2)
         )
         profile = self.profile(stretch)
-        key = (line.step, length, between, first % (1 << length.bit_length()), profile.tobytes())
+        key = (line.step, length, between, first % (1 << length.bit_length()), profile)
         if key not in self._halved:
             split = middle(first - 1 + between, first + length) - first
             halves = (0, split), (split + 1 - between, length)
             parts = [(low, self.for_cut(Stretch(start + low * line.step, line, high - low))) for low, high in halves]
-            self._halved[key] = self.family(line).join(length, tuple((at, b) for at, b in parts if b), profile)
+            self._halved[key] = self._shape(stretch, tuple([(at, part) for at, part in parts if part]), profile)
         return self._halved[key]
 
-    def for_mouth(self, stretch: Stretch, pieces: list[Piece]) -> Basis | None:
-        """The basis of a stretch of a mouth, inside those of the `pieces` that lie on it."""
+    def for_mouth(self, stretch: Stretch, pieces: list[Piece]) -> Shape | None:
+        """The shape of a stretch of a mouth, whose parts are those of `pieces` that lie on it."""
         if not self.projects(stretch):
             return None
-        parts = sorted(((at, piece.basis) for piece in pieces if (at := site_number(stretch, piece)) >= 0), key=_first)
-        return self.family(stretch.line).join(stretch.length, tuple(parts), self.profile(stretch))
+        parts = []
+        for start, line, shape in sorted(pieces):
+            at, off = divmod(start - stretch.start, line.step)
+            if line == stretch.line and not off and 0 <= at < stretch.length:
+                parts.append((at, shape))
+        return self._shape(stretch, tuple(parts), self.profile(stretch))
+
+    def hand_down(self, piece: Piece, cut: Cut, first: list[Piece], second: list[Piece]) -> Cover | None:
+        """Give a piece to the half that it lies in. Or else give its parts to theirs, and return how they cover it."""
+        start, line, shape = piece
+        where = honeycomb.unpack(start)[cut.axis] - cut.at, honeycomb.unpack(line.step)[cut.axis], cut.axis
+        if (side := _side(shape, *where)) is not None:
+            (second if side else first).append(piece)
+            return None
+        if (shape, where) not in self._divided:
+            self._divided[shape, where] = _divided(shape, *where)
+        cover, *parts = self._divided[shape, where]
+        for half, own in zip((first, second), parts, strict=True):
+            half.extend([Piece(start + at * line.step, line, part) for at, part in own])
+        return cover
+
+    def _shape(self, stretch: Stretch, parts: Parts, profile: bytes) -> Shape | None:
+        """None if the walls are so near that a basis would save too little over bare sites."""
+        count, number = stretch.length, stretch.line.family
+        if len(parts) == 1 and parts[0][1].count == count:
+            return parts[0][1]
+        key = (number, count, parts, profile)
+        if key not in self.shapes:
+            family, rows = self.families[number], _rows(profile)
+            if not parts and family.excess(rows) > _HOPELESS * (1 - family.filling) * (count - 1):
+                return None
+            ends = [0, *(at for first, part in parts for at in (first, first + part.count)), count]
+            bare = [site for low, high in zip(ends[::2], ends[1::2], strict=True) for site in range(low, high)]
+            self.shapes[key] = Shape(len(self.shapes), number, count, Cover(np.array(bare, np.int64), parts), rows)
+        return self.shapes[key]
 
 
-def site_number(stretch: Stretch, piece: Piece) -> int:
-    """Where on a stretch a piece starts, or −1 if it lies elsewhere."""
-    at, off = divmod(piece.start - stretch.start, stretch.line.step)
-    return at if piece.line == stretch.line and not off and 0 <= at < stretch.length else -1
+def _rows(profile: bytes) -> Keys:
+    return np.frombuffer(profile, np.int64).reshape(-1, 2)
 
 
-def _first(part: tuple[int, Basis]) -> int:
-    return part[0]
+def _side(shape: Shape, past: int, stride: int, axis: int) -> int | None:
+    """The half that holds all of a stretch, if it starts `past` the cut and moves by `stride` for each site."""
+    last = past + (shape.count - 1) * stride
+    return 0 if max(past, last) < axis - 1 else 1 if min(past, last) > 0 else None
+
+
+def _divided(shape: Shape, past: int, stride: int, axis: int) -> tuple[Cover, Parts, Parts]:
+    """A stretch as the largest of its parts, at any depth, that a cut leaves whole; and those of each half."""
+    sites: list[Keys] = []
+    halves: tuple[list[tuple[int, Shape]], ...] = [], []
+
+    def divide(first: int, whole: Shape) -> None:
+        sites.append(first + whole.cover.sites)
+        for at, part in whole.cover.parts:
+            if (side := _side(part, past + (first + at) * stride, stride, axis)) is None:
+                divide(first + at, part)
+            else:
+                halves[side].append((first + at, part))
+
+    divide(0, shape)
+    parts = tuple(sorted(halves[0] + halves[1]))
+    cover = shape.cover if len(sites) == 1 else Cover(np.sort(np.concatenate(sites)), parts)
+    return cover, tuple(halves[0]), tuple(halves[1])

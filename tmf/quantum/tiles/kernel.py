@@ -16,15 +16,14 @@ from numba.extending import get_cython_function_address
 from numpy.typing import NDArray
 from scipy.linalg import cython_lapack
 
-from tmf.base.compiling import compiled
+from tmf.base.compiling import compiled, helper
 from tmf.base.errors import TmfError
 from tmf.quantum.tiles.tables import Table
 
 Numbers = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
-_STRIP = 16  # rows at a time, wherever a matrix is read across its rows
-_LONG = 8  # entries; a shorter run is not worth a loop of its own
+_STRIP = 8  # rows at a time, wherever a matrix is read across its rows
 
 
 def _routine(module: str, name: str, arguments: int) -> Any:
@@ -38,8 +37,14 @@ _dsyrk = _routine("blas", "dsyrk", 10)
 _dtrsm = _routine("blas", "dtrsm", 11)
 _zhetrf = _routine("lapack", "zhetrf", 8)
 _ONE, _MINUS_ONE = np.array([1.0, -1.0]).view(np.int64).tolist()  # as bits
-_TRANSPOSE, _ADD = 1, 2  # Aᵀ in place of A; += in place of =
+# C = A B, C = Aᵀ B, and the same with +=. Numba would compile a function anew for each of Python's own integers.
+_SET, _SET_TRANSPOSED, _ADD, _ADD_TRANSPOSED = np.arange(4)
 _WORDS = 15  # the cell that holds the length of LAPACK's integers, in words of 32 bits
+
+
+def new_space(widest: int, deepest: int) -> tuple[Numbers, Numbers, Indices]:
+    """The `work`, `pivot` and `cells` of `run`, for tiles of `widest` rows that eliminate up to `deepest` unknowns."""
+    return np.empty((3, widest * max(widest, _STRIP + 3))), np.empty(6 * deepest**2), new_cells(deepest)
 
 
 def new_cells(deepest: int) -> Indices:
@@ -66,24 +71,24 @@ def _at(array: NDArray[Any], offset: int) -> int:
     return int(np.intp(array.ctypes.data) + 8 * offset)
 
 
-@compiled(nogil=True)
+@helper()
 def _product(
     cells: Indices, shape: tuple[int, int, int], a: tuple[int, int], b: tuple[int, int], c: tuple[int, int], mode: int
 ) -> None:
-    """C = A B, changed by the flags of `mode`, for `shape` = rows, columns and terms of C.
+    """The product of `mode`, for `shape` = rows, columns and terms of C.
 
     Each matrix is its address and the length of its rows. Fortran takes its arguments by reference, from `cells`.
     """
     if shape[0] == 0 or shape[1] == 0:
         return
-    cells[0], cells[1] = ord("N"), ord("T") if mode & _TRANSPOSE else ord("N")
+    cells[0], cells[1] = ord("N"), ord("T") if mode & _SET_TRANSPOSED else ord("N")
     cells[2], cells[3], cells[4], cells[5], cells[6], cells[7] = shape[1], shape[0], shape[2], b[1], a[1], c[1]
     cells[8], cells[9] = _ONE, _ONE if mode & _ADD else 0
     p = _at(cells, 0)
     _dgemm(p, p + 8, p + 16, p + 24, p + 32, p + 64, b[0], p + 40, a[0], p + 48, p + 72, c[0], p + 56)
 
 
-@compiled(nogil=True)
+@helper()
 def _add_elements(front: Numbers, rows: Indices, flux: Numbers, unit: float, weights: Numbers) -> None:
     for element in range(0, len(rows), 3):
         weight = weights[element // 3 * 4] if len(weights) else 1.0
@@ -96,123 +101,76 @@ def _add_elements(front: Numbers, rows: Indices, flux: Numbers, unit: float, wei
                     front[rows[i], rows[j]] += weight * (math.cos(angle) + math.sin(angle))
 
 
-@compiled(nogil=True)
-def _runs(order: Indices, into: Indices, flux: Numbers) -> tuple[Indices, Indices]:
-    """The first entry and the length of each long run of neighbours with one phase, and the entries outside them."""
-    runs, loose = np.empty((len(order), 2), np.int64), np.empty(len(order), np.int64)
-    first = run_count = loose_count = 0
-    for j in range(1, len(order) + 1):
-        if j < len(order) and order[j] - order[j - 1] == into[j] - into[j - 1] == 1 and flux[j] == flux[first]:
-            continue
-        if j - first >= _LONG:
-            runs[run_count, 0], runs[run_count, 1] = first, j - first
-            run_count += 1
-        else:
-            for entry in range(first, j):
-                loose[loose_count] = entry
-                loose_count += 1
-        first = j
-    return runs[:run_count].view(np.uint64), loose[:loose_count].view(np.uint64)
-
-
-@compiled(nogil=True, fastmath={"contract"})
-def _gather(source: Numbers, order: Indices, flux: Numbers, unit: float, result: Numbers, into: Indices) -> None:
-    """Add the packed matrix conj(u) S u of the reordered source, with u the phases of `flux`."""
-    cos, sin, at, to = np.cos(unit * flux), np.sin(unit * flux), order.view(np.uint64), into.view(np.uint64)
-    runs, loose = _runs(order, into, flux)
-    for i in range(len(order)):
-        old, new, c, s = at[i], to[i], cos[i], sin[i]
-        for k in range(len(loose)):
-            j = loose[k]
-            real, imaginary = c * cos[j] + s * sin[j], c * sin[j] - s * cos[j]
-            result[new, to[j]] += real * source[old, at[j]] + imaginary * source[at[j], old]
-        for k in range(len(runs)):
-            j, length = runs[k, 0], runs[k, 1]
-            first, target = at[j], to[j]
-            if flux[j] == flux[i]:
-                for step in range(length):
-                    result[new, target + step] += source[old, first + step]
-                continue
-            real, imaginary = c * cos[j] + s * sin[j], c * sin[j] - s * cos[j]
-            for step in range(length):
-                result[new, target + step] += real * source[old, first + step] + imaginary * source[first + step, old]
-
-
-@compiled(nogil=True)
-def _scatter(front: Numbers, into: Indices, first: int, rows: Numbers, count: int) -> None:
-    at = into.view(np.uint64)
-    for i in range(count):
-        target, row = front[at[first + i]], rows[i]
-        for j in range(len(at)):
-            target[at[j]] += row[j]
-
-
-@compiled(nogil=True)
+@helper()
 def _copy(target: Numbers, source: Numbers) -> None:
     for index in range(len(target)):  # a slice assignment would check for overlap, and not vectorise
         target[index] = source[index]
 
 
-@compiled(nogil=True)
-def _add_link(
-    front: Numbers,
-    source: Numbers,
-    into: Indices,
-    blocks: Table,
-    numbers: Numbers,
-    leads: Numbers,
-    work: Numbers,
-    cells: Indices,
-) -> None:
-    """Add Pᵀ S P to the front, where P is the identity followed by `blocks`. S is in `work[1]`, and is overwritten."""
-    size, width = len(source), len(into)
-    same = size
-    for entry in blocks:
-        same -= entry["rows"]
-    half = work[2, : size * width].reshape(size, width)
-    for row in range(size):
-        _copy(half[row, :same], source[row])
-    old = new = same
-    for entry in blocks:
-        offset, rows, columns = entry["matrix_at"], entry["rows"], entry["columns"]
-        block = (_at(numbers, offset) if offset >= 0 else _at(leads, -1 - offset), columns)
-        _product(cells, (size, columns, rows), (_at(source, old), size), block, (_at(half, new), width), 0)
-        old, new = old + rows, new + columns
-    _scatter(front, into, 0, half, same)
-    old = new = same
-    for entry in blocks:
-        offset, rows, columns = entry["matrix_at"], entry["rows"], entry["columns"]
-        block = (_at(numbers, offset) if offset >= 0 else _at(leads, -1 - offset), columns)
-        done = work[1, : columns * width].reshape(columns, width)
-        _product(
-            cells, (columns, width, rows), block, (_at(half, old * width), width), (_at(done, 0), width), _TRANSPOSE
-        )
-        _scatter(front, into, new, done, columns)
-        old, new = old + rows, new + columns
+@helper(fastmath={"contract"})
+def _gather(source: Numbers, flux: Numbers, unit: float, front: Numbers, into: Indices, work: Numbers) -> None:
+    """Add the packed matrix conj(u) S u to the rows and columns `into`, with u the phases of `flux`."""
+    count, to = len(into), into.view(np.uint64)
+    cos, sin, turned, turns = work[:count], work[count : 2 * count], work[2 * count : 3 * count], False
+    for j in range(count):
+        if j and flux[j] == flux[j - 1]:
+            cos[j], sin[j] = cos[j - 1], sin[j - 1]
+        else:
+            cos[j], sin[j], turns = math.cos(unit * flux[j]), math.sin(unit * flux[j]), j > 0
+    for low in range(0, count, _STRIP):
+        height = min(_STRIP, count - low)
+        for j in range(count if turns else 0):
+            for i in range(height):
+                work[np.uint64((3 + i) * count + j)] = source[np.uint64(j), np.uint64(low + i)]
+        for i in range(height):
+            row, column, target = source[low + i], work[(3 + i) * count :], front[to[low + i]]
+            if turns:
+                c, s = cos[low + i], sin[low + i]
+                for j in range(count):
+                    turned[j] = (c * cos[j] + s * sin[j]) * row[j] + (c * sin[j] - s * cos[j]) * column[j]
+                row = turned
+            for j in range(count):
+                target[to[j]] += row[j]
 
 
-@compiled(nogil=True)
-def _fold(front: Numbers, fold: np.void, numbers: Numbers, cells: Indices, springs: bool) -> None:
-    """Reflect a piece's columns and then its rows, in place.
-
-    That leaves its spare ones unused. With `springs`, a third shear turns them into the dropped functions.
-    """
-    row, spare, size, count = fold["row"], fold["spare"], fold["functions"], fold["dropped"]
-    span, V, W = len(front), (_at(numbers, fold["V_at"]), count), (_at(numbers, fold["W_at"]), size)
+@helper()
+def _reflect(front: Numbers, fold: np.void, matrix: int, cells: Indices) -> None:
+    """Fold a piece's columns and then its rows by two shears each. A third gives the dropped functions too."""
+    row, spare, size, count, span = fold["row"], fold["spare"], fold["functions"], fold["dropped"], len(front)
+    V, W = (matrix, count), (matrix + 8 * size * count, size)
+    height, width = (span, span) if fold["square"] else (spare + count, spare)
     own, extra = (_at(front, row), span), (_at(front, spare), span)
-    height, width = (span, span) if springs else (spare + count, spare)
-    _product(cells, (height, count, size), own, V, extra, _ADD)
-    _product(cells, (height, size, count), extra, W, own, _ADD)
-    if springs:
-        _product(cells, (height, count, size), own, V, extra, _ADD)
+    for shear in range(2 + fold["square"]):
+        if shear == 1:
+            _product(cells, (height, size, count), extra, W, own, _ADD)
+        else:
+            _product(cells, (height, count, size), own, V, extra, _ADD)
     own, extra = (_at(front, row * span), span), (_at(front, spare * span), span)
-    _product(cells, (count, width, size), V, own, extra, _TRANSPOSE | _ADD)
-    _product(cells, (size, width, count), W, extra, own, _TRANSPOSE | _ADD)
-    if springs:
-        _product(cells, (count, width, size), V, own, extra, _TRANSPOSE | _ADD)
+    for shear in range(2 + fold["square"]):
+        if shear == 1:
+            _product(cells, (size, width, count), W, extra, own, _ADD_TRANSPOSED)
+        else:
+            _product(cells, (count, width, size), V, own, extra, _ADD_TRANSPOSED)
 
 
-@compiled(nogil=True)
+@helper()
+def _turn(front: Numbers, fold: np.void, matrix: int, work: Numbers, cells: Indices) -> None:
+    """Fold a piece's columns and then its rows by a whole matrix."""
+    row, spare, size, count, span = fold["row"], fold["spare"], fold["functions"], fold["dropped"], len(front)
+    height, width, made = (span, span, size + count) if fold["square"] else (spare + count, spare, size)
+    upper, lower, result = (matrix, made), (matrix + 8 * size * made, made), _at(work, 0)
+    _product(cells, (height, made, size), (_at(front, row), span), upper, (result, made), _SET)
+    _product(cells, (height, made, count), (_at(front, spare), span), lower, (result, made), _ADD)
+    for i in range(height):
+        _copy(front[i, row : row + size], work[i * made :])
+        _copy(front[i, spare : spare + made - size], work[i * made + size :])
+    _product(cells, (made, width, size), upper, (_at(front, row * span), span), (result, width), _SET_TRANSPOSED)
+    _product(cells, (made, width, count), lower, (_at(front, spare * span), span), (result, width), _ADD_TRANSPOSED)
+    for i in range(made):
+        _copy(front[row + i if i < size else spare + i - size, :width], work[i * width :])
+
+
+@helper()
 def _factor(front: Numbers, inner: int, square: float, pivot: Numbers, cells: Indices) -> tuple[Indices, Numbers]:
     """Factor the inner block less E² as L D Lᴴ, for its unknowns in a new order. The order is empty if it is singular.
 
@@ -250,7 +208,7 @@ def _factor(front: Numbers, inner: int, square: float, pivot: Numbers, cells: In
     return order, D
 
 
-@compiled(nogil=True, fastmath={"contract"})
+@helper(fastmath={"contract"})
 def _diagonalise(D: Numbers, X: Numbers) -> None:
     """Turn each block of two in D to its eigenvectors, along with the rows of U − iV that it acts on."""
     for k in range(len(D)):
@@ -268,7 +226,7 @@ def _diagonalise(D: Numbers, X: Numbers) -> None:
             V0[j], V1[j] = cos * (V0[j] - tan * V), cos * (tan * V0[j] + V)
 
 
-@compiled(nogil=True)
+@helper()
 def _update(front: Numbers, pivots: Numbers, X: Numbers, Y: Numbers, result: Numbers, cells: Indices) -> None:
     """The kept block of the front less Zᴴ D⁻¹ Z, where X holds the rows of U − iV = (1 − i) Z and D is diagonal.
 
@@ -299,10 +257,10 @@ def _update(front: Numbers, pivots: Numbers, X: Numbers, Y: Numbers, result: Num
             for j in range(kept):
                 row[j] += own[j]
     left, right = (_at(X, 0), 2 * kept), (_at(Y, inner * kept), kept)
-    _product(cells, (kept, kept, inner), left, right, (_at(result, 0), kept), _TRANSPOSE | _ADD)
+    _product(cells, (kept, kept, inner), left, right, (_at(result, 0), kept), _ADD_TRANSPOSED)
 
 
-@compiled(nogil=True)
+@helper()
 def _eliminate(
     front: Numbers, inner: int, square: float, result: Numbers, work: Numbers, pivot: Numbers, cells: Indices
 ) -> bool:
@@ -335,7 +293,6 @@ def _eliminate(
 def run(
     steps: Table,
     links: Table,
-    blocks: Table,
     folds: Table,
     indices: Indices,
     numbers: Numbers,
@@ -361,19 +318,15 @@ def run(
         for link in links[step["first_link"] :][: step["links"]]:
             at, count = link["source"], link["height"]
             source = (store[at:] if at >= 0 else leads[-1 - at :])[: count * count].reshape(count, count)
-            chosen, phases = indices[link["order_at"] :][:count], numbers[link["flux_at"] :][:count]
-            into = indices[link["into_at"] :][: link["width"]]
-            if not link["blocks"]:
-                _gather(source, chosen, phases, unit, front, into)
-                continue
-            work[1, : count * count] = 0
-            gathered = work[1, : count * count].reshape(count, count)
-            _gather(source, chosen, phases, unit, gathered, np.arange(count))
-            _add_link(
-                front, gathered, into, blocks[link["first_block"] :][: link["blocks"]], numbers, leads, work, cells
-            )
+            into = indices[link["into_at"] :][:count]
+            _gather(source, numbers[link["flux_at"] :], unit, front, into, work[1])
         for fold in folds[step["first_fold"] :][: step["folds"]]:
-            _fold(front, fold, numbers, cells, step["springs"] > 0)
+            at = fold["matrix_at"]
+            matrix = _at(numbers, at) if at >= 0 else _at(leads, -1 - at)
+            if fold["reflects"]:
+                _reflect(front, fold, matrix, cells)
+            else:
+                _turn(front, fold, matrix, work[1], cells)
         for row in range(step["springs"]):
             front[row, row] += 1
         kept = step["unknowns"] - step["inner"]

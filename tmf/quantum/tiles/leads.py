@@ -10,7 +10,7 @@ from scipy import linalg
 from tmf.base.errors import SingularError, ThresholdError
 from tmf.physics import graphene
 from tmf.quantum.tiles import borders, lead_modes
-from tmf.quantum.tiles.program import LeadBlock, Port, Program
+from tmf.quantum.tiles.program import Port, Program
 
 Numbers = NDArray[np.float64]
 
@@ -36,16 +36,18 @@ class Leads:
         self.bytes = 8 * sum(4 * port.size**2 + port.ribbon.rows * port.size for port in program.ports)
         self._self_energies = {port: lead_modes.self_energy(port) for port in program.ports}
         self._last: Attached | None = None
+        owners = [port.lead for port in program.ports for _ in range(port.channels)]
+        images = [mirror.twins[owner] for owner in owners] if (mirror := program.tiling.mirror) else []
+        self._member = np.eye(count)[owners + images]
 
     def at(self, energies: Sequence[float]) -> Attached:
         """The leads at an energy for each ribbon, in units of t0. They are kept for the next field."""
         if self._last is None or self._last.energies != tuple(energies):
-            turned = {port: self._turned(port, energies[port.lead]) for port in self.program.ports}
-            data = np.empty(self.program.lead_size)
-            for offset, item in self.program.lead_data:
-                block = turned[item][1] if isinstance(item, Port) else _block(item, turned[item.port][0])
-                data[offset : offset + block.size] = block.ravel()
-            self._last = Attached(tuple(energies), data, np.concatenate([rates for _, _, rates in turned.values()]))
+            real, turns, rates = zip(*(self._turned(p, energies[p.lead]) for p in self.program.ports), strict=True)
+            data = np.concatenate([matrix.ravel() for pair in zip(real, turns, strict=True) for matrix in pair])
+            self._last = Attached(
+                tuple(energies), data, np.concatenate(rates * (2 if self.program.tiling.mirror else 1))
+            )
         return self._last
 
     def transmission(self, packed: Numbers, rates: Numbers, square: float = 0) -> Numbers:
@@ -58,12 +60,10 @@ class Leads:
             raise SingularError("the energy is that of a bound state")
         root = np.sqrt(rates)
         S = np.diag(rates > 0) + 1j * root[:, None] * green.T * root
-        owner = np.repeat([port.lead for port in self.program.ports], [port.channels for port in self.program.ports])
-        member = np.eye(self.count)[owner]
-        return member.T @ (S.real**2 + S.imag**2) @ member
+        return self._member.T @ (S.real**2 + S.imag**2) @ self._member
 
     def _turned(self, port: Port, energy: float) -> tuple[Numbers, ...]:
-        """The eigenvectors of Γ, the Hermitian part of the self-energy on them, and Γ on the last of them."""
+        """The Hermitian part of the self-energy, the eigenvectors of Γ from the largest down, and Γ on the first."""
         sigma, found = self._self_energies[port](abs(energy))
         channels = graphene.open_channels(port.ribbon.edge, port.ribbon.rows, abs(energy) * graphene.T0)
         rates, turn = np.linalg.eigh(-(sigma.imag + sigma.imag.T))
@@ -76,12 +76,4 @@ class Leads:
         if self.local:
             outside = [strand.stretch.start in port.ribbon.crossings[1] for strand in borders.strands(port.ribbon)]
             real, rates = real / energy - energy * np.diag(np.repeat(outside, port.sizes)), rates / abs(energy)
-        return turn, turn.T @ real @ turn, rates[port.size - port.channels :]
-
-
-def _block(item: LeadBlock, turn: Numbers) -> Numbers:
-    turns = np.split(turn, np.cumsum(item.port.sizes))
-    if item.springs:
-        ((strand, matrix),) = item.strands
-        return np.hstack([matrix[:, : -item.springs] @ turns[strand], matrix[:, -item.springs :]])
-    return np.vstack([m @ turns[s] if m.ndim == 2 else turns[s][m] for s, m in item.strands])
+        return real, turn[:, ::-1], rates[::-1][: port.channels]

@@ -1,226 +1,203 @@
-"""Cut a lattice in halves again and again, and list each distinct tile once. No energy or field enters here."""
+"""From a tiling to its program at one resolution: choose the bases, count the unknowns and fill in the tables."""
 
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+import math
+from collections import defaultdict
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from tmf.base import activity
 from tmf.physics import graphene
 from tmf.quantum.lattice import honeycomb
-from tmf.quantum.lattice.atoms import Atoms
+from tmf.quantum.lattice.atoms import spread
 from tmf.quantum.lattice.building import Lattice
-from tmf.quantum.lattice.honeycomb import CHAIN, Keys
-from tmf.quantum.tiles import borders, box_queries
-from tmf.quantum.tiles.borders import Borders, Line, Piece, Stretch
-from tmf.quantum.tiles.box_queries import Box
+from tmf.quantum.lattice.honeycomb import Keys
+from tmf.quantum.tiles import bases, tables
+from tmf.quantum.tiles.bases import Basis
+from tmf.quantum.tiles.borders import Cover
+from tmf.quantum.tiles.mirror import Mirror
 from tmf.quantum.tiles.program import Port, Program
 from tmf.quantum.tiles.resolution import Resolution
-from tmf.quantum.tiles.steps import Mouth, Steps, Tile, ordered
+from tmf.quantum.tiles.tables import Table
+from tmf.quantum.tiles.tile import Mouth, Tile
+from tmf.quantum.tiles.tiling import Tiling
+from tmf.quantum.tiles.wiring import Wiring, starts
 
-_LEAF_AREA = 48  # columns × chains
-_ALONG_CHAIN = Line(2, -CHAIN)
-_ACROSS_CHAINS = Line(2 * CHAIN, 1), Line(2 * CHAIN, -1)  # in the column before a cut, and in the column after it
-
-
-class _Cut(NamedTuple):
-    axis: int  # 0 between two columns, 1 between two chains
-    at: int
-
-
-@dataclass
-class _Border:
-    """What a tile shares with the rest of the lattice, and so may not eliminate."""
-
-    sites: list[Keys] = field(default_factory=list)
-    pieces: list[Piece] = field(default_factory=list)
-    spans: list[Stretch] = field(default_factory=list)  # parts of mouths, whose bases are the tile's to choose
-    leads: list[int] = field(default_factory=list)  # whole mouths
+Numbers = NDArray[np.float64]
 
 
 def plan(lattice: Lattice, resolution: Resolution, shift: int = 0) -> Program:
-    """The program that reduces a lattice to its leads' channels. Another `shift` gives other tiles."""
-    planner = _Planner(lattice, resolution, shift)
-    root = planner.tile(planner.box, _Border(leads=list(lattice.attached)))
-    assert root is not None
-    return planner.steps.program(*root)
+    """The program that reduces a whole lattice to its ribbons' channels. Another `shift` gives other tiles."""
+    return Planner(lattice, resolution, shift).program(resolution)
 
 
-class _Planner:
-    def __init__(self, lattice: Lattice, resolution: Resolution, shift: int) -> None:
-        self.ribbons = lattice.attached
-        self.strands = {lead: borders.strands(ribbon) for lead, ribbon in self.ribbons.items()}
-        self.mouths = {lead: ordered([s.stretch.keys() for s in found]) for lead, found in self.strands.items()}
-        atoms = lattice.atoms | Atoms.of(np.concatenate(list(self.mouths.values())))
-        self.elements, self.sites = atoms.a, atoms.b
-        columns, chains = honeycomb.unpack(self.elements)
-        self.box = (int(columns.min()), int(columns.max()) - 1, int(chains[0]), int(chains[-1]) + 1)
-        self.borders = Borders(lattice, resolution, (self.box[0] - shift, self.box[2] - shift))
-        self.leaf_area = _LEAF_AREA // (1 + shift)
-        self.energy = resolution.energy
-        self.steps = Steps(resolution.springs)
-        self.seen: dict[Any, Tile] = {}
+class Planner:
+    """A lattice cut into tiles once, for all resolutions near to one. With a `mirror`, only its left half is."""
 
-    def tile(self, box: Box, border: _Border) -> tuple[Tile, int] | None:
-        """The tile of a box and the key of its corner, or None if the box has no element."""
-        box, atoms = box_queries.content(self.elements, self.sites, box)
-        if not len(atoms):
-            return None
-        corner = box[2] * CHAIN + box[0]
-        sites = ordered(border.sites)
-        # The border's bases tell how near the walls outside are, so tiles with one key can have the same cuts.
-        key = (
-            atoms.tobytes(),
-            (sites - corner).tobytes(),
-            frozenset(piece.moved(-corner) for piece in border.pieces),
-            frozenset((s.start - corner, s.line, s.length, self.borders.profile(s).tobytes()) for s in border.spans),
-            tuple(border.leads),
-        )
-        if key not in self.seen:
-            small = (box[1] - box[0]) * (box[3] - box[2]) <= self.leaf_area
-            if small and not (border.pieces or border.spans or border.leads):
-                places, present = box_queries.bonds(self.elements, self.sites, box)
-                self.seen[key] = self.steps.leaf(_extent(box), places - corner, present, sites - corner)
+    def __init__(self, lattice: Lattice, near: Resolution, shift: int = 0, mirror: Mirror | None = None) -> None:
+        self.lattice = lattice
+        self.tiling = Tiling.of(lattice, near, shift, mirror)
+        self._wiring = Wiring.of(self.tiling)
+
+    def program(self, resolution: Resolution) -> Program:
+        """The program at a resolution."""
+        tiles, wiring = self.tiling.tiles, self._wiring
+        chosen = bases.choose(self.tiling.shapes, resolution)
+        activity.report("laying out the tiles")
+        ports = tuple(_port(mouth, chosen, resolution.energy) for mouth in tiles[-1].mouths)
+        sizes = np.array([1, *(basis.size for basis in chosen), *(port.channels for port in ports)])
+        rows = _Rows(wiring, sizes, np.array([resolution.springs or bool(tile.attaches) for tile in tiles]))
+        steps = rows.steps
+        steps["columns"], steps["chains"] = np.array([tile.extent for tile in tiles]).T
+        steps["springs"] *= [not tile.attaches for tile in tiles]
+        steps["home"], store_size = homes(tiles, (steps["unknowns"] - steps["inner"]).tolist())
+        steps["elements"] = [len(tile.elements) for tile in tiles]
+        steps["rows_at"] = steps["flux_at"] = 3 * starts(steps["elements"])
+        chains = honeycomb.unpack(np.concatenate([tile.elements for tile in tiles]))[1]
+        bond_flux = (3 * chains[:, None] + 1.5) * np.array([1, -1, 0])
+
+        squares = np.array([port.size**2 for port in ports])
+        lead_data = -1 - starts(2 * squares)
+        attached = wiring.kinds[rows.joined] - 1 - len(chosen)  # the port of each joined item, if it is one
+        into, flux, heights = rows.entries()
+        links = _table(tables.LINK, height=heights, half=wiring.links[:, 1], shift=wiring.links[:, 2])
+        links["into_at"] = links["flux_at"] = wiring.bonds.size + starts(heights)
+        links["source"] = steps["home"][links["half"]]
+        links["source"][links["half"] < 0] = lead_data[attached[attached >= 0]]
+        links = _by_step(links, wiring.links[:, 0], steps, "first_link", "links")
+
+        folds, matrices = rows.folds, _Matrices(bond_flux.size + flux.size, resolution.springs)
+        covers = {join.item: join.cover for join in wiring.joins}
+        for fold, item, port in zip(folds, rows.joined.tolist(), attached.tolist(), strict=True):
+            if port >= 0:
+                fold["matrix_at"] = lead_data[port] - squares[port]
             else:
-                self.seen[key] = self._merged(box, corner, sites, border)
-        return self.seen[key], corner
+                fold["matrix_at"], fold["reflects"] = matrices.add(chosen[len(chosen) + port], covers[item])
+        # The last spare rows are folded first, so that each fold has fewer rows to work on than the one before.
+        needed = np.flatnonzero((folds["dropped"] > 0) | (folds["reflects"] == 0))[::-1]
+        folds = _by_step(folds[needed], rows.owners[rows.joined][needed], steps, "first_fold", "folds")
+        indices = np.concatenate([wiring.bonds.ravel(), into])
+        numbers = np.concatenate([bond_flux.ravel(), flux, *matrices.arrays])
+        flops = _flops(steps, folds)
+        return Program(self.tiling, chosen, ports, steps, links, folds, indices, numbers, store_size, flops)
 
-    def _merged(self, box: Box, corner: int, sites: Keys, border: _Border) -> Tile:
-        cut = self._choose_cut(box)
-        boxes, halves = _halves(box, cut), (_Border(), _Border())
-        opened = []
-        for lead in border.leads:
-            touches = [box_queries.touched(self.elements, half, self.mouths[lead]) for half in boxes]
-            if touches[0].any() != touches[1].any() and cut.at < box[2 * cut.axis + 1]:
-                halves[int(touches[1].any())].leads.append(lead)
-            else:
-                opened.append(lead)
-        spans = [*border.spans, *(strand.stretch for lead in opened for strand in self.strands[lead])]
-        bare = [sites]
-        for piece in border.pieces:
-            _hand_down(piece, cut, halves, bare)
-        for span in spans:
-            self._divide_span(span, boxes, halves, bare)
-        taken = ordered(bare)
-        inner = _Border()
-        for stretch in self._cut_stretches(box, cut, taken):
-            if basis := self.borders.for_cut(stretch):
-                inner.pieces.append(Piece(stretch.start, stretch.line, basis))
-            else:
-                inner.sites.append(stretch.keys())
-        children = []
-        for half, own in zip(boxes, halves, strict=True):
-            own.sites += [taken[box_queries.touched(self.elements, half, taken)], *inner.sites]
-            own.pieces += inner.pieces
-            if child := self.tile(half, own):
-                children.append((child[0], child[1] - corner))
 
-        below = [piece.moved(shift + corner) for child, shift in children for piece in child.pieces]
-        outer = _Border([sites], list(border.pieces))
-        for span in border.spans:
-            if basis := self.borders.for_mouth(span, below):
-                outer.pieces.append(Piece(span.start, span.line, basis))
-            else:
-                outer.sites.append(span.keys())
-        return self.steps.merge(
-            _extent(box),
-            children,
-            ordered(inner.sites) - corner,
-            [piece.moved(-corner) for piece in inner.pieces],
-            ordered(outer.sites) - corner,
-            [piece.moved(-corner) for piece in outer.pieces],
-            [self._mouth(lead, below, corner) for lead in opened],
-        )
+class _Rows:
+    """The rows of every item and slot, for the unknowns of each kind.
 
-    def _mouth(self, lead: int, below: list[Piece], corner: int) -> Mouth:
-        ribbon, strands = self.ribbons[lead], self.strands[lead]
-        chain = honeycomb.unpack(corner)[1]
-        port = Port(
-            lead,
-            ribbon,
-            [strand.stretch._replace(start=strand.stretch.start - corner) for strand in strands],
-            [self.borders.for_mouth(strand.stretch, below) for strand in strands],
-            int(graphene.open_channels(ribbon.edge, ribbon.rows, self.energy * graphene.T0 * (1 + 1e-12))),
-        )
-        return Mouth(port, [strand.gauge - 3 * chain * honeycomb.unpack(strand.stretch.start)[0] for strand in strands])
+    A joined item first takes as many rows as its cover has unknowns: its own, and spare ones. These come after all the
+    unknowns, or before them in a tile that `keeps` the dropped functions to eliminate them.
+    """
 
-    def _divide_span(self, span: Stretch, boxes: list[Box], halves: tuple[_Border, ...], bare: list[Keys]) -> None:
-        keys = span.keys()
-        touches = [box_queries.touched(self.elements, half, keys) for half in boxes]
-        bare.append(keys[touches[0] & touches[1]])
-        for side, half in enumerate(halves):
-            for stretch in borders.stretches(keys[touches[side] & ~touches[1 - side]], span.line):
-                if self.borders.projects(stretch):
-                    half.spans.append(stretch)
-                else:
-                    bare.append(stretch.keys())
+    def __init__(self, wiring: Wiring, sizes: Keys, keeps: NDArray[np.bool_]) -> None:
+        self._wiring, self._sizes, self._slot_sizes = wiring, sizes[wiring.kinds], sizes[wiring.slot_kinds]
+        first, first_kept = wiring.firsts.T
+        ends = np.concatenate([[0], np.cumsum(self._sizes)])
+        self.owners = np.repeat(np.arange(len(first)), np.diff(first, append=len(self._sizes)))
+        self.joined, first_slot, self._join = np.unique(wiring.slot_items, return_index=True, return_inverse=True)
+        self._offsets = starts(self._slot_sizes)
+        self._offsets -= self._offsets[first_slot][self._join]
 
-    def _cut_stretches(self, box: Box, cut: _Cut, taken: Keys) -> list[Stretch]:
-        """The sites that a cut's two sides share, apart from those that are on the border already."""
-        c0, c1, m0, m1 = box
-        if cut.axis:
-            lines = [(_ALONG_CHAIN, cut.at * CHAIN + np.arange(c0 - 1 + (c0 + cut.at) % 2, c1 + 1, 2))]
+        owner, functions = self.owners[self.joined], self._sizes[self.joined]
+        dropped = np.add.reduceat(self._slot_sizes, first_slot) - functions
+        spare = np.bincount(owner, dropped, len(first)).astype(np.int64)
+        own, before = np.diff(ends[first], append=ends[-1]), spare * keeps
+        self._rows = ends[:-1] + (before - ends[first])[self.owners]
+        inner = before + ends[first_kept] - ends[first]
+        self.steps = _table(tables.STEP, unknowns=before + own, inner=inner, span=own + spare, springs=before)
+        self.folds = _table(tables.FOLD, row=self._rows[self.joined], functions=functions, dropped=dropped)
+        self.folds["spare"] = starts(dropped) + (own * ~keeps - starts(spare))[owner]
+        self.folds["square"] = keeps[owner]
+
+    def entries(self) -> tuple[Keys, Numbers, Keys]:
+        """For each unknown of each link's source, its row and its flux; and the number of them in each link."""
+        wiring, folds = self._wiring, self.folds[self._join]
+        slot, number = spread(self._slot_sizes)
+        place = self._offsets[slot] + number
+        beyond = place - folds["functions"][slot]
+        covered = np.where(beyond < 0, folds["row"][slot] + place, folds["spare"][slot] + beyond)
+        # Each slot's rows are consecutive entries of one list: the rows themselves, and then those of the covers.
+        widest = self.steps["span"].max()
+        listed = np.concatenate([np.arange(widest), covered])
+        firsts = np.concatenate([self._rows, widest + starts(self._slot_sizes)])[wiring.slots]
+        sizes = np.concatenate([self._sizes, self._slot_sizes])[wiring.slots]
+        at = np.repeat(firsts - starts(sizes), sizes)
+        at += np.arange(len(at))
+        heights = np.diff(np.concatenate([[0], np.cumsum(sizes)])[np.cumsum(wiring.entries)], prepend=0)
+        return listed[at], np.repeat(wiring.flux, sizes), heights
+
+
+class _Matrices:
+    """The matrices of the folds, laid end to end from `end`."""
+
+    def __init__(self, end: int, springs: bool) -> None:
+        self.arrays: list[Numbers] = []
+        self._end, self._springs = end, springs
+        self._known: dict[Cover, tuple[int, bool]] = {}
+
+    def add(self, basis: Basis, cover: Cover) -> tuple[int, bool]:
+        """Where the matrix lies that takes a cover to the basis, and whether it is a reflection."""
+        if cover not in self._known:
+            reflection = basis.reflection if cover is basis.shape.cover else None
+            arrays = list(reflection or [basis.inside if cover is basis.shape.cover else basis.on(cover)])
+            if self._springs and not reflection:
+                arrays = [np.hstack([arrays[0], np.linalg.qr(arrays[0], mode="complete")[0][:, basis.size :]])]
+            self._known[cover] = self._end, bool(reflection)
+            self.arrays += [array.ravel() for array in arrays]
+            self._end += sum([array.size for array in arrays])
+        return self._known[cover]
+
+
+def homes(tiles: list[Tile], kept: list[int]) -> tuple[list[int], int]:
+    """Where each tile is stored, and the size of the store.
+
+    A place is used again, by a later tile of about its size, once nothing more needs it.
+    """
+    last_use = {half: tile for tile in tiles for half, _ in tile.halves}
+    classes = [math.ceil(2 * math.log2(max(size, 4) ** 2)) for size in kept]
+    free: dict[int, list[int]] = defaultdict(list)
+    found: list[int] = []
+    end = 0
+    for tile, own in zip(tiles, classes, strict=True):
+        # A tile is stored after its halves have been read, so it may take the place of one.
+        for half, _ in tile.halves:
+            if last_use.get(half) is tile:
+                free[classes[half.index]].append(found[half.index])
+                del last_use[half]
+        if free[own]:
+            found.append(free[own].pop())
         else:
-            lines = [
-                (line, np.arange(m0 + (column + m0 + 1) % 2, m1 + 1, 2) * CHAIN + column)
-                for line, column in zip(_ACROSS_CHAINS, (cut.at - 1, cut.at), strict=True)
-            ]
-        first, second = _halves(box, cut)
-        return [
-            stretch
-            for line, keys in lines
-            for stretch in borders.stretches(
-                box_queries.shared(self.elements, self.sites, first, second, keys, taken), line
-            )
-        ]
-
-    def _choose_cut(self, box: Box) -> _Cut:
-        """Halve the longer side, but move a cut that would run close beside a wall, where nothing is smooth."""
-        width, height = (box[1] - box[0]) / 2, (box[3] - box[2]) * honeycomb.CHAIN_PITCH
-        axis = int(height > width)
-        low, high = box[2 * axis : 2 * axis + 2]
-        if high - low < 4:
-            return _Cut(axis, (low + high + 1) // 2)
-        origin = self.borders.origin[axis]
-        first, last = (low - origin) // 2, (high - origin + 1) // 2
-        natural = borders.middle(first, last)
-        cuts = [_Cut(axis, origin + 2 * natural)]
-        depth = self.borders.families[0].depth
-        if min(width, height) < 4 * depth or (excess := self._excess(box, cuts[0])) < 10 * depth:
-            return cuts[0]
-        stride = 1 << max((last - first).bit_length() - 4, 0)
-        margin = (last - first) // 5
-        others = [at for at in range(natural % stride + first // stride * stride, last - margin, stride)]
-        cuts += [_Cut(axis, origin + 2 * at) for at in others if at > first + margin and at != natural]
-        # A cut off the natural place makes new tiles and splits the borders that it meets, so it must gain much.
-        costs = [excess, *(1.3 * self._excess(box, cut) + 3 * depth for cut in cuts[1:])]
-        return cuts[int(np.argmin(costs))]
-
-    def _excess(self, box: Box, cut: _Cut) -> float:
-        return sum(
-            self.borders.family(stretch.line).excess(self.borders.profile(stretch))
-            for stretch in self._cut_stretches(box, cut, ordered([]))
-            if self.borders.projects(stretch)
-        )
+            found.append(end)
+            end += math.ceil(2 ** (own / 2))
+    return found, end
 
 
-def _extent(box: Box) -> tuple[int, int]:
-    return box[1] - box[0], box[3] - box[2]
+def _port(mouth: Mouth, chosen: list[Basis], energy: float) -> Port:
+    own = [chosen[cover.parts[0][1].index] if cover.parts else None for cover in mouth.covers]
+    channels = graphene.open_channels(mouth.ribbon.edge, mouth.ribbon.rows, energy * graphene.T0 * (1 + 1e-12))
+    return Port(mouth.lead, mouth.ribbon, mouth.strands, own, int(channels))
 
 
-def _halves(box: Box, cut: _Cut) -> list[Box]:
-    c0, c1, m0, m1 = box
-    return [(c0, c1, m0, cut.at), (c0, c1, cut.at, m1)] if cut.axis else [(c0, cut.at, m0, m1), (cut.at, c1, m0, m1)]
+def _table(columns: np.dtype[np.void], **given: NDArray[Any]) -> Table:
+    table = np.zeros(len(next(iter(given.values()))), columns)
+    for name, values in given.items():
+        table[name] = values
+    return table
 
 
-def _hand_down(piece: Piece, cut: _Cut, halves: tuple[_Border, ...], bare: list[Keys]) -> None:
-    """Give a piece to the half that it lies in, or else its parts to theirs."""
-    start, line, basis = piece
-    ends = [honeycomb.unpack(key)[cut.axis] for key in (start, start + (basis.count - 1) * line.step)]
-    if max(ends) < cut.at - 1 + cut.axis:
-        halves[0].pieces.append(piece)
-    elif min(ends) > cut.at:
-        halves[1].pieces.append(piece)
-    else:
-        bare.append(start + basis.bare * line.step)
-        for part in piece.parts():
-            _hand_down(part, cut, halves, bare)
+def _by_step(table: Table, owners: Keys, steps: Table, first: str, count: str) -> Table:
+    """A table in the order of its rows' steps. Those note in two columns which rows are theirs."""
+    steps[count] = np.bincount(owners, minlength=len(steps))
+    steps[first] = starts(steps[count])
+    return table[np.argsort(owners, kind="stable")]
+
+
+def _flops(steps: Table, folds: Table) -> Numbers:
+    inner, kept = steps["inner"].astype(float), steps["unknowns"] - steps["inner"]
+    owners = np.repeat(np.arange(len(steps)), steps["folds"])
+    functions, dropped, square = folds["functions"], folds["dropped"], folds["square"]
+    whole = (functions + dropped) * (functions + square * dropped)
+    entries = np.where(folds["reflects"], (2 + square) * functions * dropped, whole)
+    folding = np.bincount(owners, 4.0 * entries * steps["span"][owners], len(steps))
+    return 4 / 3 * inner**3 + 4 * inner**2 * kept + 3 * inner * kept**2 + folding

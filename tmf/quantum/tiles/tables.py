@@ -35,23 +35,19 @@ STEP = _columns(
 LINK = _columns(
     "source",  # where in the store the half's complement lies, or where in the leads' data the self-energy does
     "height",  # unknowns of the source
-    "width",  # rows of the tile that they become
-    "order_at",
-    "flux_at",
-    "into_at",
-    "first_block",
-    "blocks",
-    "half",  # the step of the half; −1 for a lead
+    "into_at",  # the row of the tile that each of them is added to
+    "flux_at",  # and the phase that it takes on the way
+    "half",  # the step of the half; −1 for a self-energy
     "shift",  # the key of the half's corner, from the tile's
 )
 
-BLOCK = _columns("matrix_at", "rows", "columns")
-
+# A change of basis, in place. It reads the `functions` rows from `row` and the `dropped` rows from `spare`.
 FOLD = _columns(
-    "row",  # the first of the piece's own
-    "spare",  # the first of its spare rows
-    "functions",  # that the piece keeps
+    "row",
+    "functions",
+    "spare",
     "dropped",
-    "V_at",
-    "W_at",
+    "square",  # 1 if the dropped functions are worked out too, as inner unknowns; 0 if they are set to zero
+    "reflects",  # 1 if the matrix is V and then W of a reflection; 0 if it is written out whole
+    "matrix_at",
 )
