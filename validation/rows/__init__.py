@@ -11,5 +11,7 @@ _NAMES = (
     "diffuse",
     "specularity",
     "maps",
+    "fingers",
+    "corbino",
 )
 ROWS = {name: import_module(f"{__name__}.{name}") for name in _NAMES}

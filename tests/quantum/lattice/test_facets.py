@@ -1,5 +1,7 @@
 """Mouths of any shape: where their facets lie, and that both engines solve them."""
 
+import itertools
+
 import numpy as np
 import pytest
 import shapely
@@ -45,7 +47,9 @@ def test_facets_keep_close_to_a_mouth_and_keep_its_length(shape, angle):
     found, mouth = facets_of(device), mouths(device)[0]
     lines = shapely.MultiLineString([facet.ends for facet in found])
     assert shapely.hausdorff_distance(lines, shapely.MultiLineString(mouth.runs), 0.05) < facets.SHORTEST
-    assert lines.length == pytest.approx(mouth.length, rel=0.06)
+    # No facet is more than 15° off, and the two at a sharp tip may each grow by the shortest length to meet.
+    assert 0.96 * mouth.length < lines.length < mouth.length / np.cos(np.pi / 12) + 2 * facets.SHORTEST
+    assert sum(np.hypot(*(b.ends[0] - a.ends[1])) for a, b in itertools.pairwise(found)) < 0.03 * mouth.length
     for direction, (start, end) in found:
         tangent = honeycomb.axis(direction + 3 + angle / 30)
         assert (end - start) @ tangent == pytest.approx(np.hypot(*(end - start)))

@@ -20,10 +20,15 @@ Points = NDArray[np.float64]
 SHORTEST = 0.05  # µm; a ribbon narrower than about half a Fermi wavelength miscounts its channels
 _FEWEST_CELLS = 8  # lattice constants in the shortest facet, since a corner takes one or two
 _MOST_PLACES = 2000  # at which a facet may end, apart from the mouth's own corners
-# What a facet costs, and what one of no length costs more, in shortest facets of mouth that are left uncovered.
-_JOINT, _SLIVER = 0.5, 3.0
+# What a facet costs, what one of no length costs more, and what a gap between two costs for each unit of its length.
+# They are in shortest facets of mouth that are left uncovered.
+_JOINT, _SLIVER, _GAP = 0.5, 3.0, 2.0
+_KEPT = 3  # directions in which a facet may end at a point
+_STARTS = 40  # so many of the latest places to start a facet are tried, and so many of the best earlier ones
+_LARGE = 100  # a body with more shortest facets than this in its half width can be solved only at long wavelengths
 _NORMALS = np.array([honeycomb.axis(direction) for direction in range(12)])
 _TANGENTS = np.roll(_NORMALS, -3, axis=0)
+_SHALLOW = _NORMALS @ _NORMALS.T > 0.8  # pairs of directions; any others close a gap by meeting in a corner
 
 
 class Facet(NamedTuple):
@@ -64,8 +69,9 @@ def gate_parts(device: Device, run: Points, scale: float) -> list[Points]:
 
 def _shortest(device: Device, run: Points, scale: float) -> float:
     """The length in µm under which a facet is avoided. A small mouth or body needs smaller ones to keep its shape."""
-    small = min(_arc(run)[-1] / (10 if _closed(run) else 6), device.body.area / device.body.length)
-    return round(max(min(SHORTEST, small), _FEWEST_CELLS * graphene.A * scale), 7)
+    half_width = device.body.area / device.body.length
+    small = min(_arc(run)[-1] / (10 if _closed(run) else 6), half_width)
+    return round(max(min(max(SHORTEST, half_width / _LARGE), small), _FEWEST_CELLS * graphene.A * scale), 7)
 
 
 def _closed(points: Points) -> bool:
@@ -105,7 +111,9 @@ def _cheapest(points: Points) -> list[tuple[int, int, int, float]]:
     """Each facet's first and last point, direction and offset, for a line in units of the shortest facet.
 
     A facet lies at the mean offset of its part of the line. It costs the integral of the squared distance between the
-    two, the length that it leaves uncovered, and a joint. Dynamic programming finds the least sum.
+    two, the length that it leaves uncovered, a joint, and the gap from the facet before it. That gap would be a wall,
+    so a slanted mouth gets facets of two directions in turn, and not a staircase. Dynamic programming finds the least
+    sum, and keeps at each point the best few directions in which a facet may end there.
     """
     arc, along, depth = _arc(points), (points - points[0]) @ _TANGENTS.T, (points - points[0]) @ _NORMALS.T
     steps, before, after = np.diff(arc)[:, None], depth[:-1], depth[1:]
@@ -113,19 +121,29 @@ def _cheapest(points: Points) -> list[tuple[int, int, int, float]]:
         np.cumsum(np.vstack([np.zeros(12), steps * mean]), axis=0)
         for mean in ((before + after) / 2, (before**2 + before * after + after**2) / 3)
     )
-    least, choices, starts = np.zeros(len(points)), [(0, 0)], np.array([0])
+    normals, starts = _NORMALS @ (1, 1j), np.array([0])
+    # For each point and each way to end there: the cost, the step from the point to the facet, and the choice made.
+    least, loose = np.zeros((len(points), _KEPT)), np.zeros((len(points), _KEPT), complex)
+    choices = np.zeros((len(points), _KEPT, 3), int)
     for end in range(1, len(points)):
         length, covered = np.maximum(arc[end] - arc[starts], 1e-9)[:, None], along[end] - along[starts]
-        stray = squares[end] - squares[starts] - (sums[end] - sums[starts]) ** 2 / length
-        costs = least[starts, None] + stray + length - covered
-        totals = np.round(costs + _JOINT + _SLIVER * (1 - covered).clip(0, 1), 6)
-        best, direction = divmod(int(totals.argmin()), 12)
-        least[end] = totals[best, direction]
-        choices.append((int(starts[best]), direction))
-        starts = np.append(starts[costs.min(axis=1) <= least[end] + _SLIVER], end)  # the others can never catch up
-    found, end = [], len(points) - 1
+        offsets = (sums[end] - sums[starts]) / length
+        costs = squares[end] - squares[starts] - offsets**2 * length + length - covered
+        gaps = abs(((offsets - depth[starts]) * normals)[:, None] - loose[starts, :, None])
+        gaps *= _SHALLOW[choices[starts, :, 2]] & (starts > 0)[:, None, None]
+        own = costs + _JOINT + _SLIVER * (1 - covered).clip(0, 1)
+        totals = np.round(least[starts, :, None] + _GAP * gaps + own[:, None], 6).reshape(-1, 12)
+        directions = np.argsort(totals.min(axis=0), kind="stable")[:_KEPT]
+        best, way = np.divmod(totals[:, directions].argmin(axis=0), _KEPT)
+        least[end], choices[end] = totals[:, directions].min(axis=0), np.c_[starts[best], way, directions]
+        loose[end] = (offsets[best, directions] - depth[end, directions]) * normals[directions]
+        behind = np.round(least[starts, 0] + costs.min(axis=1) - least[end, 0], 6)
+        hopeful = behind <= _SLIVER  # the others can never catch up
+        hopeful[np.argsort(behind[:-_STARTS], kind="stable")[_STARTS:]] = False
+        starts = np.append(starts[hopeful], end)
+    found, end, kept = [], len(points) - 1, 0
     while end:
-        start, direction = choices[end]
+        start, kept, direction = choices[end, kept].tolist()
         offset = (sums[end] - sums[start])[direction] / (arc[end] - arc[start]) + points[0] @ _NORMALS[direction]
         found.append((start, end, direction, float(offset)))
         end = start
