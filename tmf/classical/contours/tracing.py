@@ -2,13 +2,14 @@
 
 import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tmf.base.errors import TmfError
 from tmf.classical import boundary, tracer
-from tmf.classical.contours import cells, kernel, orbits
+from tmf.classical.contours import kernel, orbits, walls
 from tmf.classical.emission import Block
 from tmf.device import mouths
 from tmf.device.description import Device
@@ -18,6 +19,9 @@ from tmf.physics import graphene
 # while a place on it is still known to a billionth of the body.
 _LARGEST = 1e6
 _ROUNDING = 4e-15  # of an orbit's radius
+_LANES = 64  # rays in the pool, which must fit in the fastest cache
+_CROSSINGS = 2**20  # the most that the pool may need room for
+_NO_LOG = np.empty(0, np.int64), np.empty((0, 6))
 
 
 @dataclass(frozen=True)
@@ -33,71 +37,46 @@ class ContourTracer:
 
     def trace(self, lead: int, block: Block, patience: int) -> tuple[NDArray[np.int8], NDArray[np.int32]]:
         """The lead in which each ray ends, or −1, and its number of arcs."""
-        exits, _, chords = self._run(lead, block, patience, np.empty((0, 6)))
+        exits, _, chords = self._run(lead, block, patience)
         return exits, chords
 
     def flights(self, lead: int, block: Block) -> NDArray[np.int32]:
         """How often each ray hits the outline or collides in the bulk."""
-        return self._run(lead, block, len(block.launches), np.empty((0, 6)))[1]
+        return self._run(lead, block, len(block.launches))[1]
 
     def arcs(self, lead: int, block: Block, counts: NDArray[np.int32]) -> NDArray[np.float64]:
         """The paths, given their `counts` from `trace`."""
-        record = np.zeros((counts.sum(dtype=np.int64), 6))
-        self._run(lead, block, len(counts), record)
+        ends = np.cumsum(counts, dtype=np.int64)
+        record = np.zeros((ends[-1], 6))
+        self._run(lead, block, len(counts), (ends - counts, record))
         record[:, :2] += boundary.boundary(self.device).origin
         return record
 
-    def _run(self, lead: int, block: Block, patience: int, record: NDArray[np.float64]) -> tuple[NDArray, ...]:
-        device, at = self.device, self.conditions
-        walls, key = boundary.boundary(device), (device, at.energy, at.B >= 0)
-        shapes, branches = _tables(*key)
-        largest = _LARGEST * walls.slack / boundary.SLACK
-        radii = shapes.radii / np.maximum(graphene.E_OVER_HBAR * abs(at.B), shapes.radii / largest)
-        slack = max(walls.slack, _ROUNDING * radii.max())
-        rays = len(block.launches)
-        outcome = np.full(rays, -1, np.int8), np.zeros(rays, np.int32), np.zeros(rays, np.int32)
-        kernel.trace(
-            (shapes, branches, _cells(device), walls.sides, walls.mouths, float(slack)),
-            (_pieces(*key, lead), block.launches, block.key, -1.0 if at.B >= 0 else 1.0),
-            (radii, float(at.specularity), float(at.mean_free_path)),
-            (tracer.CAP, patience),
-            record,
-            outcome,
-        )
+    def _run(
+        self, lead: int, block: Block, patience: int, log: tuple[NDArray, NDArray] = _NO_LOG
+    ) -> tuple[NDArray, ...]:
+        at, body = self.conditions, walls.body(self.device)
+        tables, pieces = _tables(self.device, at.energy, at.B >= 0)
+        wave_numbers, largest = tables.orbits["wave_number"], _LARGEST * body.slack / boundary.SLACK
+        radii = wave_numbers / np.maximum(graphene.E_OVER_HBAR * abs(at.B), wave_numbers / largest)
+        body = body._replace(slack=max(body.slack, _ROUNDING * float(radii.max())))
+        source = pieces[lead], block.launches, block.key
+        rules = (radii, float(at.specularity), float(at.mean_free_path)), tracer.CAP, log
+        lanes, rays = min(max(_CROSSINGS // len(tables.branches), 1), _LANES), len(block.launches)
+        pool, crossings = np.zeros(lanes, kernel.RAY), np.empty(lanes * len(tables.branches), kernel.CROSSING)
+        scratch = pool, crossings, np.empty(lanes, np.uint64), np.arange(lanes, dtype=np.uint64)
+        outcome = np.full(rays, kernel.CAPPED, np.int8), np.zeros(rays, np.int32), np.zeros(rays, np.int32)
+        kernel.trace(tables, body, source, rules, patience, scratch, outcome)
         return outcome
 
 
 @functools.lru_cache(maxsize=8)
-def _tables(device: Device, energy: float, positive_field: bool) -> tuple[orbits.Orbits, orbits.Branches]:
+def _tables(device: Device, energy: float, positive_field: bool) -> tuple[orbits.Orbits, list[NDArray[Any]]]:
+    """The orbits, and the pieces of each lead's mouth."""
     surface = device.material.fermi_surface(energy).turned(device.crystal_angle)
     if not surface.sheets:
         raise TmfError(f"The material has no states at {energy:g} meV.")
-    shapes = orbits.orbits(surface, positive_field)
-    normals = boundary.boundary(device).sides[:, [3, 2]] * (-1, 1)
-    return shapes, orbits.branches(shapes, surface.copies, normals)
-
-
-@functools.lru_cache(maxsize=8)
-def _cells(device: Device) -> cells.Cells:
-    sides = boundary.boundary(device).sides
-    return cells.cells(sides[:, None, :2] + np.array([[-1], [1]]) * (sides[:, 2:4] * sides[:, 4:5])[:, None])
-
-
-@functools.lru_cache(maxsize=512)
-def _pieces(device: Device, energy: float, positive_field: bool, lead: int) -> NDArray[np.float64]:
-    """A row for each straight piece of a mouth: the share of the flux up to its end, its side, and its two ends there.
-
-    The flux through a piece depends on its direction, unless the contour is a circle.
-    """
-    walls, (shapes, branches) = boundary.boundary(device), _tables(device, energy, positive_field)
-    sides = walls.sides
-    middles = sides[:, 6] + (sides[:, :2] * sides[:, 2:4]).sum(1)
-    found = []
-    for middle, reach, _ in np.unique(walls.mouths[walls.mouths[:, 2] == lead], axis=0):
-        ends = (middle + np.array([[-reach], [reach]]) - middles).clip(-sides[:, 4], sides[:, 4])
-        held = np.flatnonzero(ends[1] > ends[0])
-        found.append(np.vstack([np.arange(len(sides)), ends]).T[held[np.argsort(middles[held])]])
-    pieces = np.concatenate(found)
-    per_length = np.diff(branches.flux[branches.starts[:: 2 * len(shapes.radii)]])
-    flux = np.cumsum(per_length[pieces[:, 0].astype(int)] * (pieces[:, 2] - pieces[:, 1]))
-    return np.column_stack([flux / flux[-1], pieces])
+    body = walls.body(device)
+    tables = orbits.Orbits.of(surface, positive_field, body.sides)
+    flux = tables.flux_by_side()
+    return tables, [walls.pieces(body, lead, flux) for lead in range(len(device.leads))]
