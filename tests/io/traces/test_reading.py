@@ -182,7 +182,8 @@ def test_each_block_of_a_qcodes_map_is_a_sweep(read):
     text = '# gate\tB\tR\n# "Gate"\t"B (T)"\t"R (Ohm)"\n# 3\t6\n' + "\n".join(
         rows(f"{g}\t{{b}}\t{{r}}\n") for g in range(3)
     )
-    assert read(text).sweep.values.tolist() == [0] * 6 + [1] * 6 + [2] * 6
+    with pytest.warns(TmfWarning, match="along 0 'gate'"):
+        assert read(text).sweep.values.tolist() == [0] * 6 + [1] * 6 + [2] * 6
     assert_sample(read(text, sweep=1))
 
 
@@ -203,8 +204,8 @@ def test_netcdf(tmp_path, engine):
     if engine == "h5netcdf":
         with pytest.raises(TmfError, match="not on one grid"):
             read_trace(path, resistance="other")
-        with pytest.warns(TmfWarning, match="along gate"):
-            assert_sample(read_trace(path, resistance="map", sweep=1))
+        with pytest.warns(TmfWarning, match="along 'gate'"):
+            assert_sample(read_trace(path, resistance="map")[6:])
     path.write_bytes(path.read_bytes()[:-40])
     with pytest.raises(TmfError, match="cut short"):
         read_trace(path, resistance="rxx")

@@ -15,24 +15,27 @@ _UNITS = {
     "Ω": {"ω|ohms?|\\\\omega": 1.0},
     "V": {"v|volts?|v ?rms": 1.0},
     "A": {"a|amps?|amperes?|a ?rms": 1.0},
+    "K": {"k|kelvins?": 1.0},
 }
 _PREFIXES = {"": 1.0, "k": 1e3, "kilo": 1e3, "mega": 1e6, "m": 1e-3, "milli": 1e-3, "n": 1e-9, "nano": 1e-9}
 _PREFIXES |= {"u": 1e-6, "μ": 1e-6, "micro": 1e-6, "p": 1e-12}
 _OTHER_UNITS = re.compile(r"[mμunk]?(?:k|s|sec|hz|m|w|bar|torr)|min|h|deg|°c?|rad|%|a\.u\.|[(\[].*[)\]]", re.I)
 _NO_UNIT = {"", "none", "-", "--"}
 _TAGS = re.compile(r"\s*\[(?:bwd|fwd|filt|avg|\d+)\]", re.I)  # Nanonis
+GATE = re.compile(r"gate|(?<![a-z])(?:[vu][ _]?[btsf]?g|[bt]g)(?![a-z])", re.I)
+_SUBSCRIPTED = re.compile(r"[VUIRn][ _][gGtT]")  # V_g is not in gauss
 
 
 @dataclass(frozen=True)
 class Column:
-    index: int
+    index: int  # −1 for an axis that has no values of its own
     heading: str = ""
     unit: str = ""  # if the file states it apart from the heading
     label: str = ""  # a second name
 
     def __str__(self) -> str:
         name = f"{self.heading[:80]!r}" if self.heading else "(no name)"
-        return f"{self.index} {name}" + (f" in {self.unit[:20]}" if self.unit else "")
+        return f"{self.index} " * (self.index >= 0) + name + (f" in {self.unit[:20]}" if self.unit else "")
 
     @property
     def names(self) -> list[str]:
@@ -46,6 +49,8 @@ class Column:
             if unit.lower() not in _NO_UNIT:
                 return unit
         for text in self.heading, self.label:
+            if "T" in targets and (_SUBSCRIPTED.fullmatch(text) or GATE.match(text)):
+                continue
             spaced = re.sub(r"[\s_/,.]+", " ", _normal(text)).partition(" ")[2]
             for word in reversed(re.sub(r"\b([kmunμ]) (?=\w)", r"\1", spaced, flags=re.I).split()):
                 if any(factor(word, target) is not None for target in targets) or word == "MOHM":
@@ -72,7 +77,7 @@ def _split(heading: str) -> tuple[str, str]:
 
 
 def factor(unit: str, target: str) -> float | None:
-    """How many of `target` (T, Ω, V or A) make one `unit`, or None if that is not certain."""
+    """How many of `target` (T, Ω, V, A or K) make one `unit`, or None if that is not certain."""
     unit = _normal(unit)
     for base, size in _UNITS[target].items():
         if match := re.fullmatch(rf"({'|'.join(_PREFIXES)}) ?(?:{base})", unit.lower()):

@@ -6,16 +6,15 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from tmf.base.errors import TmfError
-from tmf.io.traces import numerals
+from tmf.io.traces import labview, numerals
 from tmf.io.traces.columns import Column, is_unit
 
 WHITESPACE = " "
-COMMENT = re.compile(r'\s*"?(?:#(?!N/A|DIV|VALUE|NUM|REF|NAME)|%|//|!)+ ?')
+COMMENT = re.compile(
+    rf'\s*+"?+(?!(?:{numerals.FAILED})"?(?:[,;|\t]| +(?=[-+.\d]+(?:\s|$)))[\s"]*[-+−.\d#,;])(?:#|%|//|!)+ ?'
+)
 BLANK = re.compile(r"""[\s,;|"=-]*""")  # also a row of empty cells, or a rule
 _DATA = re.compile(r"\W*?\[data\]\W*", re.I)  # Quantum Design and Nanonis
-_LABVIEW_END = re.compile(r"\W*End_of_(?:Header|Special)\*", re.I)
-_LABVIEW_SEGMENT = re.compile(r"\W*(?:Channels|Notes|Test_Name|Start_Special)\b", re.I)
 
 
 @dataclass
@@ -24,7 +23,7 @@ class Preamble:
 
     end: int = 0  # the first line that may belong to the table
     decimal: str = ""
-    unit_row: str = ""
+    units: list[str] = field(default_factory=list)
     columns: list[Column] = field(default_factory=list)
 
 
@@ -42,32 +41,12 @@ def split(line: str, separator: str) -> list[str]:
 def preamble(lines: list[str], most: int) -> Preamble:
     """Recognise an instrument's header in the first `most` lines. LabVIEW's later headers are blanked in `lines`."""
     top = lines[:most]
-    if any(map(_LABVIEW_END.match, top)):
-        return _labview(lines)
+    if any(map(labview.END.match, top)):
+        return Preamble(*labview.strip_headers(lines))
     for number, line in enumerate(top):
         if _DATA.fullmatch(line):
             return Preamble(number + 1)
     return Preamble(columns=_qtlab(top))
-
-
-def _labview(lines: list[str]) -> Preamble:
-    result, inside, seen_numbers = Preamble(), True, False
-    for number, line in enumerate(lines):
-        inside = inside or bool(_LABVIEW_SEGMENT.match(line))
-        if not inside:
-            seen_numbers = seen_numbers or bool(re.match(r"\W*\d", line))
-            continue
-        if match := re.match(r'\W*Decimal_Separator[\s;,]"?([.,])', line, re.I):
-            result.decimal = match[1]
-        if re.match(r"\W*Y_Unit_Label", line, re.I):
-            if seen_numbers and line != result.unit_row:
-                raise TmfError(f"Line {number + 1} starts a segment in other units. Save each in a file of its own.")
-            result.unit_row = line
-        inside, lines[number] = not _LABVIEW_END.match(line), ""
-        result.end = result.end if seen_numbers else number + 1
-    if inside:
-        raise TmfError("The file ends inside a LabVIEW header, so it is damaged or cut short.")
-    return result
 
 
 def _qtlab(lines: list[str]) -> list[Column]:
@@ -98,8 +77,7 @@ def columns(above: Sequence[str], separator: str, width: int, declared: Preamble
         if not row and block:
             break
         block += [row] * bool(row)
-    units = split(declared.unit_row, separator)
-    units[:1] = [""]
+    units = declared.units
     pairs = list(itertools.pairwise(block))
     pairs = [pair for pair in pairs if _mostly_units(pair[0])] or [
         pair for pair in pairs[:1] if _all_but_one_blank(pair[0])

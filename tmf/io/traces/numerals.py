@@ -1,5 +1,6 @@
 """Numbers as instruments and spreadsheets spell them, with a decimal point or a decimal comma."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 
@@ -9,7 +10,15 @@ from numpy.typing import NDArray
 from tmf.base.errors import TmfError
 
 MISSING = {"", "-", "--", "---", "–", "—", "na", "n/a", "#n/a", "null", "none", "nan", "-nan", "+nan"}
-MISSING |= {"inf", "+inf", "-inf", "infinity", "-infinity"}
+MISSING |= {"inf", "+inf", "-inf", "infinity", "-infinity", "(nan+nanj)", "(nan+0j)"}
+# What a spreadsheet shows for a formula that failed, in any language, and what old C libraries print for NaN.
+FAILED = (
+    r"#[¡¿]?[A-ZÀ-ÞА-Я][A-ZÀ-ÞА-Я/_.0]{1,14}[!?]|#(?:N/[ADB]|NV|Н/Д|GETTING_DATA)|#{3,}|Err:\d{3}|-?1[.,]#[A-Z]{3,4}0*"
+)
+_FAILED = re.compile(FAILED)
+_REAL = r"(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d{1,4})?"
+_COMPLEX = re.compile(rf"\(?(?:([-+]?{_REAL}) ?(?=[-+]))?((?:\+?-|\+)? ?{_REAL}) ?[ij]\)?", re.ASCII)
+_WITH_UNIT = re.compile(r"(?:\w{1,20} ?= ?)?([-+]?[\d.]{1,30}(?:e[-+]?\d{1,3})?) ?[^\W\d]{0,5}")
 _PLAIN = str.maketrans({"−": "-", "–": "-", "D": "e", "d": "e", "E": "e"} | dict.fromkeys(" '’\xa0\u202f\u2009", ""))
 
 
@@ -23,13 +32,31 @@ _FORMS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
 def is_number(cell: str) -> bool:
-    """Whether a cell is a number with either decimal mark."""
-    return bool(_FORMS["."].fullmatch(cell) or _FORMS[","].fullmatch(cell))
+    """Whether a cell is a number with either decimal mark, or a complex one."""
+    return bool(_FORMS["."].fullmatch(cell) or _FORMS[","].fullmatch(cell) or _COMPLEX.fullmatch(cell))
+
+
+def has_failed(cell: str) -> bool:
+    """Whether a cell stands for a number that could not be computed, such as #DIV/0!."""
+    return cell.lower() not in MISSING and bool(_FAILED.fullmatch(cell))
+
+
+def roughly(cell: str) -> float:
+    """A cell's value or NaN, with no check of its form. It serves only to see how a column behaves."""
+    try:
+        return float(cell or "nan")
+    except ValueError:
+        plain = cell.replace(",", ".").replace("−", "-")
+        match = _WITH_UNIT.fullmatch(plain.lower()) or _COMPLEX.fullmatch(plain)
+        try:
+            return float(match[1] or 0) if match else math.nan
+        except ValueError:
+            return math.nan
 
 
 def is_text(cell: str) -> bool:
     """Whether a cell is neither a number nor the lack of one."""
-    return cell.lower() not in MISSING and not is_number(cell)
+    return cell.lower() not in MISSING and not is_number(cell) and not _FAILED.fullmatch(cell)
 
 
 def marks(cells: Iterable[str]) -> set[str]:
@@ -42,17 +69,18 @@ def marks(cells: Iterable[str]) -> set[str]:
     return found
 
 
-def parse(
-    cells: Sequence[str], lines: Sequence[int], name: str, decimal: str | None, usual: set[str]
-) -> NDArray[np.float64]:
-    """One column, with NaN where it has no value. `usual` holds the decimal marks that the rest of the file uses."""
+def parse(cells: Sequence[str], lines: Sequence[int], name: str, decimal: str | None, usual: set[str]) -> NDArray:
+    """One column, real or complex, with NaN where it has no value. `usual` holds the file's other decimal marks."""
     mark = decimal or _mark(cells, lines, name, usual)
     form, table = _FORMS[mark], {**_PLAIN, ord("," if mark == "." else "."): "", ord(mark): "."}
-    values = np.full(len(cells), np.nan)
+    values: NDArray = np.full(len(cells), np.nan)
     for row, cell in enumerate(cells):
         if form.fullmatch(cell):
             values[row] = float(cell.translate(table))
-        elif cell.lower() not in MISSING:
+        elif parts := _COMPLEX.fullmatch(cell):
+            values = values.astype(complex, copy=False)
+            values[row] = complex(float(parts[1] or 0), float(parts[2].replace(" ", "").replace("+-", "-")))
+        elif cell.lower() not in MISSING and not _FAILED.fullmatch(cell):
             problem = f"has another decimal mark than {mark!r}" if is_number(cell) else "is not a number"
             raise TmfError(f"Line {lines[row]}: {cell[:60]!r} in column {name} {problem}. Correct or remove the line.")
     return values
@@ -63,7 +91,7 @@ def _mark(cells: Sequence[str], lines: Sequence[int], name: str, usual: set[str]
     for row, cell in enumerate(cells):
         if proven := marks([cell]):
             return proven.pop()
-        if doubtful is None and ("," in cell or "." in cell) and is_number(cell):
+        if doubtful is None and ("," in cell or "." in cell) and _FORMS["."].fullmatch(cell):
             doubtful = row
     if doubtful is None:
         return "."

@@ -1,5 +1,6 @@
 """A table of numbers in a text file: its separator, its first row, and the values in its columns."""
 
+import array
 import itertools
 import re
 from collections import Counter
@@ -60,7 +61,7 @@ class TextTable:
         rows = [row for n in sample if n >= self._start and _count(row := self._cells(n)) > 1]
         widths = Counter(max(index for index, cell in enumerate(row) if cell) + 1 for row in rows)
         width = widths.most_common(1)[0][0]
-        self._marks = numerals.marks(cell for row in rows for cell in row) or set(declared.decimal)
+        self.marks = numerals.marks(cell for row in rows for cell in row) or set(declared.decimal)
         above = self._lines[declared.end : self._start]
         self._repeats = {tuple(self._cells(n)) for n in range(declared.end, self._start)}
         self.columns = headers.columns(above, self._separator, width, declared)
@@ -114,10 +115,56 @@ class TextTable:
                 "decimals. Save the file with semicolons or tabs, or pass separator=',' if all are whole numbers."
             )
 
-    def read(self, wanted: list[Column]) -> list[NDArray[np.float64]]:
+    def read(self, wanted: list[Column]) -> list[NDArray]:
         """The values of some columns, with NaN where a row has none."""
         cells: list[list[str]] = [[] for _ in wanted]
-        lines, widths, text = [], [], None
+        lines, widths = [], []
+        for number, row in self._rows():
+            lines.append(number + 1)
+            widths.append(len(row))
+            for column, values in zip(wanted, cells, strict=True):
+                values.append(row[column.index] if column.index < len(row) else "")
+        self._check_ends(lines, np.array(widths), wanted, cells)
+        found = []
+        for column, values in zip(wanted, cells, strict=True):
+            found.append(numerals.parse(values, lines, str(column), self._decimal, self.marks))
+            if failed := [row for row in np.flatnonzero(np.isnan(found[-1])) if numerals.has_failed(values[row])]:
+                where = opening.listing((str(lines[row]) for row in failed), 5)
+                self.notes[f"Column {column} has {values[failed[0]]} in place of a number. Left out: line {where}."] = (
+                    None
+                )
+        return found
+
+    def glance(self, wanted: list[Column]) -> list[NDArray[np.float64]]:
+        """The rough values of some columns. Unlike `read`, this refuses no cell."""
+        found = [array.array("d") for _ in wanted]
+        for _, row in self._rows() if wanted else ():
+            for column, values in zip(wanted, found, strict=True):
+                values.append(numerals.roughly(row[column.index] if column.index < len(row) else ""))
+        return [np.array(values) for values in found]
+
+    def beside(self, read: list[Column]) -> list[tuple[Column, NDArray[np.float64]]]:
+        """The other columns, with a rough value for each row that was `read`."""
+        others = [column for column in self.columns if column not in read]
+        return list(zip(others, self.glance(others), strict=True))
+
+    def matrix(self) -> tuple[int, list[str], list[NDArray]]:
+        """For a table whose headings are numbers: the number of their line, the headings, and the columns below."""
+        first = self._cells(self._start)
+        if first[0] and not numerals.is_text(first[0]):  # with no corner cell, the headings are in the line above
+            above = [n for n in range(self._start) if not BLANK.fullmatch(self._lines[n])]
+            number = above[-1] if above else self._start
+            first = split(COMMENT.sub("", self._lines[number], 1), self._separator) if above else []
+        else:
+            number, self._start = self._start, self._start + 1
+        while first and not first[-1]:
+            first.pop()
+        self.columns = [Column(index) for index in range(len(first))]
+        return number + 1, first, self.read(self.columns) if len(first) > 1 else []
+
+    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+        """The index and the cells of each line that is a row of the table."""
+        text = None
         for number in self._content(self._start):
             row = self._cells(number)
             if not any(map(_numberlike, row)):
@@ -133,16 +180,8 @@ class TextTable:
                 )
             if _SUMMARY.fullmatch(row[0]):
                 self.notes[f"Line {number + 1} is a row of {row[0]!r}, and is left out."] = None
-                continue
-            lines.append(number + 1)
-            widths.append(len(row))
-            for column, values in zip(wanted, cells, strict=True):
-                values.append(row[column.index] if column.index < len(row) else "")
-        self._check_ends(lines, np.array(widths), wanted, cells)
-        return [
-            numerals.parse(values, lines, str(column), self._decimal, self._marks)
-            for column, values in zip(wanted, cells, strict=True)
-        ]
+            else:
+                yield number, row
 
     def _text_line(self, number: int, row: list[str]) -> int | None:
         """Note a line without numbers. If it may head another table, return its number."""
@@ -177,7 +216,9 @@ class TextTable:
 
 
 def _numberlike(cell: str) -> bool:
-    return numerals.is_number(cell) or (any(map(str.isdigit, cell)) and not any(map(str.isalpha, cell)))
+    if numerals.is_number(cell) or (any(map(str.isdigit, cell)) and not any(map(str.isalpha, cell))):
+        return True
+    return numerals.has_failed(cell)
 
 
 def _join_quoted(lines: list[str]) -> None:
