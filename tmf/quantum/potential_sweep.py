@@ -1,82 +1,74 @@
-"""A sweep of a device with a potential: its points, the order of their solves, and the job that a worker runs."""
+"""The solves of a device with a potential: their order, and the checks that hold each V to the tolerance."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tmf.base.errors import TmfError
 from tmf.device import description
-from tmf.device.potential import Potential
 from tmf.physics import graphene
-from tmf.quantum import worker_job
-from tmf.quantum.kwant_engine import KwantEngine
-from tmf.quantum.lattice.building import Lattice
-from tmf.quantum.lattice.onsite import Onsite
-from tmf.quantum.problem import Engine, Problem
+from tmf.quantum import potential_limits
+from tmf.quantum.potential_job import Job, Point, Setting
+from tmf.quantum.problem import Problem
+from tmf.quantum.tiles import resolution
 from tmf.quantum.worker_job import Recipe
 from tmf.sweeps.runner import Outcome
 
-Point = tuple[float, ...]
-"""(energy on the lattice in meV, the real sample's field, depth of the projection), and then a flat `Setting`."""
-
 Run = Callable[[list[Point]], list[Outcome]]
+Pair = tuple[float, float]  # the energy on the lattice and the field
 
-_NEUTRAL = 1e-6  # meV on the lattice
-
-
-class Setting(NamedTuple):
-    """What decides V on the lattice. A point holds values and no indices, so a checkpoint serves any other sweep."""
-
-    sample: int
-    factor: float  # from the real sample's energies to the lattice's
-    fermi_energy: float  # meV in the real sample
-    gate_energies: tuple[float, ...]
-
-    def point(self, energy: float, B: float, depth: float = 0.0) -> Point:
-        """The point of one solve."""
-        return energy, B, depth, float(self.sample), self.factor, self.fermi_energy, *self.gate_energies
-
-    @staticmethod
-    def of(point: Point) -> "Setting":
-        """The setting of a point."""
-        return Setting(int(point[3]), point[4], point[5], point[6:])
+_RICHER = 1.5  # more depth for a check; the error falls about twentyfold
+_ROUNDS = 4
+_CHECKED = 0, 0.1, 0.3, 1  # of the way through a potential's fields
+_MARGIN = 5  # the checked points must be this far inside the tolerance, as a resonance elsewhere can be worse
+_OWN_MARGIN = 2  # where every point is checked, and is given its richer value
 
 
-@dataclass(frozen=True)
-class Job:
-    """T_ij between the leads at a point."""
+@dataclass(eq=False)
+class _Series:
+    """The solves at one potential, with their depth and the largest change in T that a richer one made."""
 
-    recipe: Recipe
-    engine: Engine
-    tolerance: float
+    setting: Setting
+    pairs: list[Pair]  # by field, and then by energy
+    depth: float
+    error: float = 0.0
 
-    def __call__(self, point: Point) -> NDArray[np.float64]:
-        (energy, B), setting = point[:2], Setting.of(point)
-        sample = setting.sample if self.recipe.roughness else 0  # puddles alone leave the atoms as they are
-        lattice = worker_job.atoms(self.recipe, sample)
-        device = worker_job.kept("device", self.recipe, lambda: description.from_json(self.recipe.device))
+    @property
+    def checked(self) -> list[Pair]:
+        """The strongest field needs the widest band, and in the weakest the waves dwell longest between the walls."""
+        if len(self.pairs) <= len(_CHECKED):
+            return self.pairs
+        return [self.pairs[int(way * (len(self.pairs) - 1))] for way in _CHECKED]
 
-        def make() -> Onsite:
-            potential = Potential.of(device, setting.fermi_energy, setting.gate_energies, setting.sample)
-            return Onsite.of(lattice, potential, setting.factor)
+    def points(self, pair: Pair) -> tuple[Point, Point]:
+        """The lean and the rich solve of a pair."""
+        return self.setting.point(*pair, self.depth), self.setting.point(*pair, self.depth + _RICHER)
 
-        onsite = worker_job.kept("onsite", (self.recipe, setting), make)
-        _check_leads(lattice, energy - onsite.ribbons, list(device.leads))
-        engine = worker_job.kept("engine", (self, sample), lambda: KwantEngine(lattice, self.recipe.scale, onsite))
-        engine.onsite = onsite
-        T = engine.transmission(energy, B)
-        return lattice.by_lead(worker_job.check_sum_rule(T, lattice, energy - onsite.ribbons))
+    def settles(self, done: dict[Point, Outcome], tolerance: float) -> bool:
+        """Note the change at the checked points, and say whether a greater depth is of no use."""
+        values = [[done[point].values for point in self.points(pair)] for pair in self.checked]
+        if any((lean is None) != (rich is None) for lean, rich in values):
+            self.error = math.nan
+            return False
+        changes = [float(abs(lean - rich).max()) for lean, rich in values if lean is not None and rich is not None]
+        self.error = max(changes, default=math.nan)
+        return not self.error > tolerance / (_OWN_MARGIN if len(self.pairs) <= len(_CHECKED) else _MARGIN)
 
-
-def _check_leads(lattice: Lattice, local: NDArray[np.float64], names: list[str]) -> None:
-    for ribbon, energy in zip(lattice.ribbons, abs(local), strict=True):
-        if energy < _NEUTRAL:
-            raise TmfError(f"lead {names[ribbon.lead]!r} has no carriers; dope it with a gate that covers its mouth")
-        if energy >= graphene.T0:
-            raise TmfError(f"the local energy in lead {names[ribbon.lead]!r} is past the hopping t0")
+    def outcome(self, pair: Pair, done: dict[Point, Outcome], tolerance: float) -> Outcome:
+        """The best value at a pair, or the reason why none can be trusted."""
+        lean, rich = map(done.get, self.points(pair))
+        if (best := rich or lean) and (best.values is None or self.error <= tolerance):
+            return best
+        if math.isnan(self.error):
+            failures = (done[point] for checked in self.checked for point in self.points(checked))
+            reason = next(status for values, status in failures if values is None)
+            return Outcome(None, f"the check of this potential failed: {reason}")
+        return Outcome(
+            None,
+            f"at this potential the tile engine's richest basis still changes T by {self.error:.1e}, which is above "
+            "the tolerance; a region at the Dirac point or a very narrow resonance can do that",
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,37 +77,81 @@ class Schedule:
 
     job: Job
     problem: Problem
+    depth: float  # the first to try; 0 where nothing is projected
 
     @staticmethod
     def of(problem: Problem) -> "Schedule":
-        """Kwant, as the reference, solves every point."""
+        """Kwant, as the reference, solves every point. The tile engine takes T(−B) from T(B)."""
         options = problem.options
-        if options.engine == "tiles":
-            raise TmfError("The tile engine does not take gates, puddles or a potential. Give engine='kwant'.")
         seed = options.seed if options.roughness else 0
         recipe = Recipe(description.to_json(problem.device), problem.scale, options.roughness, seed)
-        return Schedule(Job(recipe, options.engine, options.tolerance), problem)
+        if options.engine == "kwant" or not options.tolerance:
+            return Schedule(Job(recipe, options.engine, options.tolerance), problem, 0.0)
+        depth, fields = resolution.depth_for(options.tolerance), np.unique(_solved_fields(problem))
+        highest = (potential_limits.highest_energies(problem.device, problem.axes) * problem.factors).max()
+        bands = resolution.bands(np.array(highest / graphene.T0), fields * problem.scale**2, depth)
+        tops = tuple(float(fields[bands <= top].max()) for top in resolution.group_tops(bands))
+        return Schedule(Job(recipe, "tiles", options.tolerance, tops), problem, depth)
 
     @property
     def solves(self) -> int:
         """The number of solves, without the checks."""
         energies = sum(len(window.energies) for window in self.problem.windows)
-        return (self.problem.options.samples or 1) * energies * len(np.unique(self.problem.axes.B))
+        return (self.problem.options.samples or 1) * energies * len(set(_solved_fields(self.problem)))
 
     def solve(self, run: Run) -> tuple[dict[tuple[float, ...], Outcome], float]:
         """The outcome at each (sample, number of the setting, energy, B), and the estimated error in T."""
-        points = {
-            (setting.sample, number, energy, B): setting.point(energy, B)
-            for number, setting, energies in self._settings()
-            for energy in energies
-            for B in self.problem.axes.B.tolist()
-        }
-        return dict(zip(points, run(list(points.values())), strict=True)), 0.0
+        done: dict[Point, Outcome] = {}
 
-    def _settings(self) -> Iterator[tuple[int, Setting, list[float]]]:
-        """Each setting's number and energies, in an order that lets a worker keep its lattice and its potential."""
-        problem, axes = self.problem, self.problem.axes
-        for sample in range(problem.options.samples or 1):
-            for number, energies in enumerate(problem.energies):
-                levels = float(axes.fermi_energy[number]), tuple(axes.gate_energies[number].tolist())
-                yield number, Setting(sample, float(problem.factors[number]), *levels), energies.tolist()
+        def need(points: list[Point]) -> None:
+            if missing := sorted({point for point in points if point not in done}, key=self._turn):
+                done.update(zip(missing, run(missing), strict=True))
+
+        numbered, tolerance = self._series(), self.job.tolerance
+        everything = list(dict.fromkeys(numbered.values()))
+        unsettled = everything if self.depth else []
+        for attempt in range(_ROUNDS):
+            for series in unsettled if attempt else ():
+                series.depth += _RICHER
+            need([point for series in unsettled for pair in series.checked for point in series.points(pair)])
+            unsettled = [series for series in unsettled if not series.settles(done, tolerance)]
+        trusted = [series for series in everything if series.error <= tolerance]
+        need([series.points(pair)[0] for series in trusted for pair in series.pairs])
+
+        outcomes: dict[tuple[float, ...], Outcome] = {}
+        leads = len(self.problem.mouths)
+        fields = list(zip(self.problem.axes.B.tolist(), _solved_fields(self.problem), strict=True))
+        for (sample, number), series in numbered.items():
+            for energy in self.problem.energies[number].tolist():
+                for B, solved in fields:
+                    values, status = series.outcome((energy, solved), done, tolerance)
+                    if values is not None and B * solved < 0:
+                        values = values.reshape(leads, leads).T.ravel()
+                    outcomes[sample, number, energy, B] = Outcome(values, status)
+        return outcomes, max((series.error for series in trusted), default=math.nan)
+
+    def _series(self) -> dict[tuple[int, int], _Series]:
+        """The series of each sample and setting. Settings that differ only for the billiard share theirs."""
+        problem, axes, fields = self.problem, self.problem.axes, sorted(set(_solved_fields(self.problem)))
+        known: dict[Setting, _Series] = {}
+        found = {}
+        for sample, number in np.ndindex(problem.options.samples or 1, len(problem.energies)):
+            levels = float(axes.fermi_energy[number]), tuple(axes.gate_energies[number].tolist())
+            setting = Setting(sample, float(problem.factors[number]), *levels)
+            if setting not in known:
+                pairs = [(energy, B) for B in fields for energy in problem.energies[number].tolist()]
+                known[setting] = _Series(setting, pairs, self.depth)
+            found[sample, number] = known[setting]
+        return found
+
+    def _turn(self, point: Point) -> tuple[float, ...]:
+        """An order that lets a worker keep its lattice, then its plan, and then its places, for as long as it can."""
+        energy, B, depth, sample, _, *levels = point
+        group = sum(top < B for top in self.job.fields)
+        return sample if self.job.recipe.roughness else 0, -depth, group, sample, *levels, energy, B
+
+
+def _solved_fields(problem: Problem) -> list[float]:
+    """Magnitudes are rounded, since the two halves of an evenly spaced sweep differ in their last digits."""
+    fields: list[float] = problem.axes.B.tolist()
+    return fields if problem.options.engine == "kwant" else [float(f"{abs(B):.12g}") for B in fields]
