@@ -5,12 +5,13 @@ import concurrent.futures
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.stats import qmc
 from shapely import Point, affinity, box
 
 import tmf
 from tmf.base import limits
 from tmf.classical import billiard, curvature_table, sinkhorn, tracer
-from tmf.classical.emission import Emission
+from tmf.classical.emission import Emission, sobol
 from tmf.physics import buttiker, graphene
 from tmf.sweeps import thermal
 from tmf.sweeps.axes import Axes
@@ -257,3 +258,9 @@ def test_a_mobility_makes_the_mean_free_path_follow_the_density():
         alone = solve(BAR.replace(density=density, mean_free_path=path), [0.1], rays=2000)
         np.testing.assert_allclose(swept.transmission.sel(density=density), alone.transmission)
     assert "no carriers" in swept.status[0].item()
+
+
+@pytest.mark.parametrize("size", [1, 5, 1024])
+def test_the_launches_are_scipys_sobol_points(size):
+    expected = qmc.Sobol(2, rng=np.random.default_rng(size)).random(1024)[:size]
+    np.testing.assert_array_equal(sobol(size, np.random.default_rng(size)).T, expected)

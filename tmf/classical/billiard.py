@@ -47,17 +47,13 @@ class Billiard:
         Once more than `patience` rays are capped, the rest are given up as well.
         """
         patience = len(block.launches) if patience is None else patience
-        return self._run(lead, block, curvature, patience, np.empty(0, np.int64), np.empty((0, 6)))
+        return self._run(lead, block, curvature, patience, *tracer.room_for(None))
 
     def flights(self, lead: int, block: Block, curvature: float, counts: NDArray[np.int32]) -> NDArray[np.float64]:
         """Every flight as a row of `tracer.X` to `tracer.CURVATURE`, ray after ray, given their `counts`."""
-        ends = np.cumsum(counts, dtype=np.int64)
-        record = np.empty((ends[-1], 6))
-        self._run(lead, block, curvature, len(counts), ends - counts, record)
+        starts, record = tracer.room_for(counts)
+        self._run(lead, block, curvature, len(counts), starts, record)
         record[:, :2] += boundary.boundary(self.device).origin
-        half, (nearness, in_bulk) = abs(curvature) / 2, record[:, 4:].T
-        to_wall = np.arctan2(half, nearness) / half if half > 1e-100 else 1 / nearness
-        record[:, tracer.LENGTH], record[:, tracer.CURVATURE] = np.where(in_bulk > 0, in_bulk, to_wall), curvature
         return record
 
     def counts(self, emission: Emission, curvature: float) -> NDArray[np.int64]:
@@ -69,9 +65,12 @@ class Billiard:
     ) -> tuple[NDArray[np.int8], NDArray[np.int32]]:
         from tmf.classical import kernel  # numba is slow to import
 
-        outline = boundary.boundary(self.device), boundary.mouth(self.device, lead)
+        walls, source = boundary.boundary(self.device), (boundary.mouth(self.device, lead), block.launches, block.key)
         physics = float(curvature), float(self.specularity), float(self.mean_free_path)
-        return kernel.trace(*outline, block.launches, block.key, *physics, self.cap, patience, starts, record)
+        work, index = kernel.workspace(len(walls.discs), len(walls.sides) - walls.direct)
+        result, log = tracer.all_capped(block), (starts, record, self.cap)
+        kernel.trace(walls, source, physics, patience, log, work, index if len(walls.discs) else None, result)
+        return result
 
 
 @dataclass(frozen=True)

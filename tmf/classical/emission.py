@@ -13,6 +13,7 @@ from tmf.base.errors import TmfError
 
 REPLICATES = 8  # independent sets of rays, whose spread gives the sampling error
 _BLOCK = 2**17  # rays held at once
+_BITS = 30  # of a Sobol point
 
 
 class Block(NamedTuple):
@@ -63,10 +64,8 @@ def _block(emission: Emission, replicate: int, start: int, size: int) -> Block:
     random = np.random.default_rng([emission.seed, replicate, start])
     key = int(random.integers(2**62))
     if emission.grid is None:
-        from scipy.stats import qmc  # slow to import
-
         # On the centres of Sobol's cells, no ray starts on a corner or along the mouth.
-        share, quantile = qmc.Sobol(2, rng=random).random_base2((size - 1).bit_length())[:size].T + 2.0**-31
+        share, quantile = sobol(size, random) + 2.0**-31
     else:
         points, angles = emission.grid
         point, angle = np.divmod(replicate + REPLICATES * np.arange(start, start + size), angles)
@@ -74,3 +73,16 @@ def _block(emission: Emission, replicate: int, start: int, size: int) -> Block:
         share, quantile = (point + 0.5) / points, (angle + 0.5) / angles
     sine = 2 * quantile - 1 if emission.law == "cosine" else np.sin(np.pi * (quantile - 0.5))
     return Block(replicate, np.column_stack([share, sine, np.sqrt((1 - sine) * (1 + sine))]), key)
+
+
+def sobol(size: int, random: np.random.Generator) -> NDArray[np.float64]:
+    """Two rows of scrambled Sobol points. They are those of scipy.stats, which takes longer to import than to trace."""
+    own, powers = random.spawn(1)[0], 1 << np.arange(_BITS)
+    points = (own.integers(2, size=(2, _BITS), dtype=np.uint32) @ powers)[:, None]
+    scrambles = np.tril(own.integers(2, size=(2, _BITS, _BITS), dtype=np.uint32)) | np.eye(_BITS, dtype=int)
+    row, column = np.indices((_BITS, _BITS))
+    generators = np.array([row == column, row & column == row])  # the identity, and Pascal's triangle modulo 2
+    directions = powers[::-1] @ (scrambles @ generators % 2)
+    for bit in range((size - 1).bit_length()):  # in the order of the Gray code
+        points = np.hstack([points, points[:, ::-1] ^ directions[:, bit, None]])
+    return points[:, :size] * 2.0**-_BITS

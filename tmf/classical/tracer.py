@@ -74,16 +74,26 @@ class Tracer(Protocol):
         """The paths as rows of `X` to `CURVATURE`, ray after ray, given their `counts` from `trace`."""
 
 
+def all_capped(block: Block) -> tuple[NDArray[np.int8], NDArray[np.int32]]:
+    """What `Tracer.trace` gives, before a kernel has filled it."""
+    return np.full(len(block.launches), -1, np.int8), np.zeros(len(block.launches), np.int32)
+
+
+def room_for(counts: NDArray[np.int32] | None) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """The first row of each ray with the end of the last, and blank rows for their arcs. With None there are none."""
+    starts = np.zeros(1, np.int64) if counts is None else np.r_[0, np.cumsum(counts, dtype=np.int64)]
+    return starts, np.zeros((starts[-1], 6))
+
+
 def counts(tracer: Tracer, emission: Emission, cap: int = CAP) -> NDArray[np.int64]:
     """M by replicate, collector and injector. One more collector, the last, holds the capped rays."""
-    from tmf.classical import kernel  # numba is slow to import
-
     names = list(tracer.device.leads)
     found = np.zeros((REPLICATES, len(names) + 1, len(names)), np.int64)
     allowed = int(MOST_CAPPED * emission.rays)
     for block in emission.blocks():
         for lead in range(len(names)):
-            kernel.tally(tracer.trace(lead, block, allowed)[0], found[block.replicate, :, lead])
+            exits = tracer.trace(lead, block, allowed)[0]
+            found[block.replicate, :, lead] += [np.count_nonzero(exits == end) for end in (*range(len(names)), -1)]
         if found[:, -1].sum(0).max() > allowed:
             break
     if (shares := capped_share(found.sum(0))).max() > MOST_CAPPED:
