@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from tmf.plot.curves import comparison, terms, transmission
     from tmf.plot.fans import fan
     from tmf.plot.fitted import fit
-    from tmf.plot.flow import current_maps, trajectories
+    from tmf.plot.flow import trajectories
+    from tmf.plot.map_panels import current_maps
     from tmf.plot.masks import mask
     from tmf.plot.shapes import device
 else:
@@ -22,7 +23,7 @@ else:
             "transmission": "curves",
             "fan": "fans",
             "fit": "fitted",
-            "current_maps": "flow",
+            "current_maps": "map_panels",
             "trajectories": "flow",
             "mask": "masks",
             "device": "shapes",

@@ -1,19 +1,16 @@
-"""Where the carriers go: trajectories, and maps of the current density."""
+"""Where the carriers go: the billiard's trajectories."""
 
 from typing import Any
 
 import matplotlib
-import numpy as np
 import shapely
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from tmf import classical, maps
+from tmf import classical
 from tmf.base import units
-from tmf.base.errors import TmfError
 from tmf.device.description import Device, LeadName
 from tmf.plot import shapes, style
 
@@ -56,38 +53,6 @@ def trajectories(
     for text in key.get_texts():
         text.update(style.LITERAL)
     panel.set_title(f"From lead {lead} at {units.number(B, 'T', 'B'):g} T", fontsize="medium", **style.LITERAL)
-    return figure
-
-
-def current_maps(*current_maps: xr.Dataset) -> Figure:
-    """Draw maps of the current side by side, on one colour scale, with streamlines.
-
-    Each is a dataset from `tmf.classical.current_map` or `tmf.quantum.current_map`.
-    """
-    if not current_maps:
-        raise TmfError("Give one or more maps, from tmf.classical.current_map or tmf.quantum.current_map.")
-    devices = [maps.device_of(current_map) for current_map in current_maps]
-    figure, grid = style.panels(1, len(devices), size=_size(devices[0], 5.2))
-    currents = [[each[name].transpose("y", "x").values for name in ("current_x", "current_y")] for each in current_maps]
-    sizes = [np.hypot(*current) for current in currents]
-    # A caustic, or the corner of a mouth, would otherwise take the whole scale.
-    top = max(np.quantile(size[size > 0], 0.995) if (size > 0).any() else 0 for size in sizes) or 1
-    for panel, each, device, current, size in zip(grid.flat, current_maps, devices, currents, sizes, strict=True):
-        x, y = each.x.values, each.y.values
-        image = panel.pcolormesh(x, y, size, cmap="Blues", vmin=0, vmax=top, rasterized=True, zorder=0.5)
-        image.set_clip_path(shapes.patch(device.body, transform=panel.transData))
-        flowing = (size > 0.02 * top) & shapely.contains_xy(device.body, *np.meshgrid(x, y))
-        if flowing.any():
-            shown = (np.ma.masked_where(~flowing, part) for part in current)
-            density = np.maximum(1.1 * np.array([len(x), len(y)]) / max(len(x), len(y)), 0.2)
-            panel.streamplot(x, y, *shown, color=style.INK, linewidth=0.4, arrowsize=0.6, density=density)
-        panel.use_sticky_edges = False
-        shapes.draw_device(panel, device, fill=False)
-        source = (
-            f", from lead {each.injector.item()} at {each.B.item():g} T" if {"B", "injector"} <= {*each.coords} else ""
-        )
-        panel.set_title(f"{each.model.item()}{source}", fontsize="medium", **style.LITERAL)
-    figure.colorbar(image, ax=grid, label="current density (channels / µm)", extend="max", shrink=0.8)
     return figure
 
 

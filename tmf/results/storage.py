@@ -32,7 +32,8 @@ def save(result: xr.Dataset, path: files.PathLike) -> None:
     """
     datasets.check_result(result)
     target = files.as_path(path, "The output")
-    files.write(target, _table(result) if target.suffix.lower() == ".csv" else _netcdf(result))
+    table = _pixel_table if "current_x" in result else _table
+    files.write(target, table(result) if target.suffix.lower() == ".csv" else _netcdf(result))
 
 
 def load(path: files.PathLike) -> xr.Dataset:
@@ -135,3 +136,11 @@ def _table(result: xr.Dataset) -> bytes:
     writer.writerows(zip(*(column.variable.set_dims(sizes).values.flat for column in columns.values()), strict=True))
     # Spreadsheets take a file for UTF-8 only after a byte-order mark.
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def _pixel_table(result: xr.Dataset) -> bytes:
+    """A map, with one row for each pixel of each model."""
+    shown = result[[name for name in result if "x" in result[name].dims]]
+    frame = shown.to_dataframe([name for name in ("model", "y", "x") if name in shown.dims]).reset_index()
+    headings = {name: _heading(result[name]) for name in ("model", "x", "y", *shown)}
+    return frame[list(headings)].rename(columns=headings).to_csv(index=False, lineterminator="\n").encode()
