@@ -1,6 +1,7 @@
 """How the readers' time and memory grow at ten times the usual rows and vertices. Linear growth is a ratio of 10.
 
-Memory is the peak that Python and NumPy allocate in this process; GEOS and gdstk's own process are not counted.
+Memory is the peak that Python and NumPy allocate in this process; GEOS and the binary readers' own processes are not
+counted.
 """
 
 import functools
@@ -30,6 +31,41 @@ def trace(folder: Path, times: int) -> Reader:
     table = np.column_stack([B, 100 * np.cos(20 * B), np.full_like(B, 1.6)])
     np.savetxt(folder / "trace.csv", table, "%.7g", ",", header="B (T),R (Ohm),T (K)")
     return functools.partial(tmf.read_trace, folder / "trace.csv")
+
+
+def _map(times: int) -> dict[str, NDArray[np.float64]]:
+    """A synthetic map whose gate is stepped within the field, with both read back. Its lines and fields both grow."""
+    fields, gates = {1: (500, 20), 10: (2000, 50)}[times]
+    B, gate = np.meshgrid(np.linspace(-1, 1, fields), np.linspace(-20, 20, gates), indexing="ij")
+    B, gate = np.random.default_rng(0).normal([B.ravel(), gate.ravel()], 1e-4)
+    return {"B (T)": B, "Vg (V)": gate, "R (Ohm)": gate * np.cos(20 * B)}
+
+
+def text_map(folder: Path, times: int) -> Reader:
+    columns = _map(times)
+    np.savetxt(folder / "map.csv", np.column_stack(list(columns.values())), "%.7g", ",", header=",".join(columns))
+    return functools.partial(tmf.read_trace, folder / "map.csv", gate="Vg")
+
+
+def xlsx_map(folder: Path, times: int) -> Reader:
+    import openpyxl
+
+    columns, book = _map(times), openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet()
+    for row in [list(columns), *np.column_stack(list(columns.values())).tolist()]:
+        sheet.append(row)
+    book.save(folder / "map.xlsx")
+    return functools.partial(tmf.read_trace, folder / "map.xlsx", gate="Vg")
+
+
+def labber_map(folder: Path, times: int) -> Reader:
+    import h5py
+
+    columns = _map(times)
+    with h5py.File(folder / "map.hdf5", "w") as file:
+        file["Data/Channel names"] = np.array([(name, "") for name in columns], [("name", "S16"), ("info", "S16")])
+        file["Data/Data"] = np.reshape(list(columns.values()), (3, -1, 10)).transpose(2, 0, 1)
+    return functools.partial(tmf.read_trace, folder / "map.hdf5", gate="Vg")
 
 
 def device_file(folder: Path, times: int) -> Reader:
@@ -74,8 +110,10 @@ def cost(read: Reader) -> tuple[float, float]:
 
 def measure() -> dict[str, float]:
     """For each reader, the cost at ten times the usual size over that at the usual size."""
+    writers = {"trace": trace, "text map": text_map, "xlsx map": xlsx_map, "Labber map": labber_map}
+    writers |= {"device file": device_file, "GDSII": gds, "DXF": dxf}
     ratios = {}
-    for name, write in {"trace": trace, "device file": device_file, "GDSII": gds, "DXF": dxf}.items():
+    for name, write in writers.items():
         with tempfile.TemporaryDirectory() as folder:
             usual, tenfold = (cost(write(Path(folder), times)) for times in (1, 10))
         ratios[f"{name}, time"] = tenfold[0] / usual[0]
@@ -85,4 +123,4 @@ def measure() -> dict[str, float]:
 
 if __name__ == "__main__":
     for label, ratio in measure().items():
-        print(f"{label:<20}{ratio:6.1f}")
+        print(f"{label:<22}{ratio:6.1f}   (linear is 10)")

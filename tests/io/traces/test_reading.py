@@ -11,15 +11,6 @@ HEAD = "B (T),R (Ohm)\n"
 CSV = HEAD + rows("{b},{r}\n")
 
 
-@pytest.fixture
-def read(tmp_path):
-    def write_and_read(text, saved_as="utf-8", **options):
-        (tmp_path / "trace.dat").write_bytes(text.encode(saved_as))
-        return read_trace(tmp_path / "trace.dat", **options)
-
-    return write_and_read
-
-
 def assert_sample(trace):
     assert_allclose(trace.B, B, atol=1e-15)
     assert_allclose(trace, R)
@@ -122,6 +113,12 @@ def test_a_comma_that_may_mark_thousands(read):
         (TRACES["ppms"][0], {"resistance": "Bridge 2 Resistance"}, "holds no values"),
         (TRACES["labview"][0].replace("mT", "T", 1), {}, "other units"),
         ("(0.5)\t(1.5)\n" + rows("{b}\t{r}\n"), BY_INDEX, "Line 1"),
+        ("B_T,Rxx,Spare_Ohms\n" + rows("{b},{r},NaN\n"), {}, "holds no values. Pick another with resistance="),
+        ("B_T,Rxx,Spare_Ohms\n" + rows("{b},{r},0\n"), {}, "constant. Pick the measured one with resistance="),
+        ("B_T,X,Vbg (V)\n" + rows("{b},{r},{n}\n"), {"current": 1e-7}, "Only the gate's column"),
+        ("B,V_g,R_Ohm\n" + rows("{b},{n},{r}\n"), {}, "No column has a unit of field"),
+        (CSV, {"gate_unit": "V"}, "needs the column"),
+        (CSV, {"sheet": 0}, "this is a text file"),
         (HEAD, {}, "No rows"),
         ("PK\x03\x04", {}, "spreadsheet"),
     ],
@@ -139,12 +136,28 @@ def test_doubt_is_refused(read, text, options, message):
         (CSV + "0.5,9.9e37\n", "overload"),
         (CSV + "End of run\n", "Line 8 holds no numbers"),
         (CSV + "Mean,12\n", "'Mean'"),
+        (CSV + "0.5,#DIV/0!\n", "#DIV/0! in place of a number. Left out: line 8"),
+        (CSV.replace("\n", "\n-1,#VALUE!\n", 1), "line 2"),
+        (CSV + "#WERT!,5\n", "#WERT!"),
+        (CSV + "#REF!,#REF!\n", "#REF!"),
+        (CSV + "0.5,Err:502\n", "Err:502"),
+        (CSV + "0.5,-1.#IND00\n", "#IND"),
     ],
     ids=lambda value: value[-10:],
 )
 def test_a_row_that_is_left_out_is_reported(read, text, message):
     with pytest.warns(TmfWarning, match=message):
         assert_sample(read(text))
+
+
+@pytest.mark.parametrize("form", ["({r}+1e-08j)", " ({r:e}-2.0e+00j)", "{r}+0.5i", "{r} +-1.5 i"])
+def test_complex_numbers_give_their_real_part(read, form):
+    with pytest.warns(TmfWarning, match="its real part is used"):
+        assert_sample(read("B (T)\tX (uV)\n" + rows("{b}\t" + form + "\n"), current="1 uA"))
+
+
+def test_a_constant_column_is_not_the_signal(read):
+    assert_sample(read("B (T),Excitation (V),X (uV)\n" + rows("{b},1.0,{r}\n"), current="1 uA"))
 
 
 def test_a_repeated_header_and_comments_are_skipped(read):

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -63,22 +64,25 @@ class ArrayTable:
         self._sizes = {name: widest.sizes[name] for name in (*others, *variables[0].dims)}
         return [variable.set_dims(self._sizes).values.ravel() for variable in variables]
 
-    def glance(self, wanted: list[Column]) -> list[NDArray[np.float64]]:
-        """The real values of some columns, each in its own length."""
-        return [self._variables[column.index].values.real.ravel() for column in wanted]
+    def glance(self, wanted: list[Column]) -> Iterator[NDArray[np.float64]]:
+        """The real values of some columns: on the grid that was read, or before that each in its own length."""
+        for column in wanted:
+            if column.index < 0:
+                variable = xr.Variable(column.heading, np.arange(self._sizes[column.heading]))
+            else:
+                variable = self._unpacked(self._variables[column.index], set(self._sizes))
+            yield (variable.set_dims(self._sizes) if self._sizes else variable).values.real.ravel()
 
-    def beside(self, read: list[Column]) -> list[tuple[Column, NDArray[np.float64]]]:
-        """The other columns that have a value for each row that was just `read`, and then the grid's own indices."""
+    def beside(self) -> list[Column]:
+        """The columns that vary over the grid that was read, its coordinates first, and then its bare axes."""
+        sizes = [self._unpacked(variable, set(self._sizes)).sizes for variable in self._variables]
         found = [
-            (column, self._unpacked(variable, set(self._sizes)))
-            for column, variable in zip(self.columns, self._variables, strict=True)
-            if column not in read
+            column
+            for column in self.columns
+            if sizes[column.index] and sizes[column.index].items() <= self._sizes.items()
         ]
-        found = [(column, variable) for column, variable in found if variable.sizes.items() <= self._sizes.items()]
-        found.sort(key=lambda pair: pair[1].ndim)
-        if len(self._sizes) > 1:
-            found += [(Column(-1, str(dim)), xr.Variable(dim, np.arange(size))) for dim, size in self._sizes.items()]
-        return [(column, each.set_dims(self._sizes).values.real.ravel()) for column, each in found if each.ndim]
+        found.sort(key=lambda column: len(sizes[column.index]))
+        return found + [Column(-1, dim) for dim in self._sizes if len(self._sizes) > 1]
 
     def _unpacked(self, variable: xr.Variable, dimensions: set[Any]) -> xr.Variable:
         """A variable along any compressed one of these dimensions, in place of those that it stands for."""

@@ -4,6 +4,7 @@ A value that was read back scatters round the one that was set. Sorted, the valu
 a gap. Wider and wider gaps are tried until the groups look like lines, so the order of the rows does not matter.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,8 @@ from numpy.typing import NDArray
 
 from tmf.io.traces import sweeps
 
-Floats, Integers = NDArray[np.float64], NDArray[np.int64]
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 
 _GAPS = 1.5 ** np.arange(-50.0, 0)  # of the range of the values; the narrowest passes over rounding errors
 _MOST = 0.9
@@ -25,7 +27,7 @@ class Scatter(NamedTuple):
     relative: float
 
     def at(self, value: Floats | float) -> Floats:
-        return np.asarray(self.absolute + self.relative * abs(value))
+        return np.asarray(self.absolute + self.relative * np.abs(value))
 
 
 class Levels(NamedTuple):
@@ -51,23 +53,31 @@ def find(values: Floats, B: Floats, scatter: Scatter) -> Levels | None:
     if np.ptp(values) <= scatter.at(one.values[0]):
         return one
     order = np.argsort(values, kind="stable")
-    ordered, fields, at_turn = values[order], B[order], _at_turn(B)
-    gaps, best, count = np.diff(ordered), None, 0
-    for gap in _GAPS * np.ptp(values):
-        starts = np.flatnonzero(np.append(True, gaps > gap))
-        if len(starts) in (1, count):
-            continue
-        count = len(starts)
-        if groups := _groups(ordered, fields, starts, scatter):
-            if _are_regular(groups, order, at_turn):
-                return _levels(groups, order, ordered, scatter, regular=groups.full.sum() > 1)
-            if best is None or groups.sizes[groups.full].sum() > best.sizes[best.full].sum() + 0.02 * len(values):
-                best = groups
-    if binned := _binned(values, B):
+    ordered, at_turn, best = values[order], _at_turn(B), None
+    candidates = _candidates(ordered, B[order], scatter)
+    for groups in candidates:
+        # Two or three large groups may be equal by chance, as for three gate values on each side of neutrality.
+        by_chance = best is not None and best.sweeping.all() and groups.full.sum() < 4
+        if _change_at_turns(groups, order, at_turn) or (_evenness(groups) >= _MOST and not by_chance):
+            groups = _completed(groups, candidates)
+            return _levels(groups, order, ordered, scatter, regular=bool(groups.full.sum() > 1))
+        if best is None or groups.sizes[groups.full].sum() > best.sizes[best.full].sum() + 0.02 * len(values):
+            best = groups
+    if (binned := _binned(values, B)) and (best is None or best.full.sum() > 2 * len(binned.values)):
         return binned
     if best:
         return _levels(best, order, ordered, scatter, regular=False)
     return one if np.ptp(values) <= DRIFT * scatter.at(one.values[0]) else None
+
+
+def _candidates(ordered: Floats, fields: Floats, scatter: Scatter) -> Iterator[_Groups]:
+    """Each way to cut the sorted rows into what can be lines, the finest first."""
+    gaps, count = np.diff(ordered) / (scatter.at(ordered[1:]) if scatter.absolute else 1), 0
+    for gap in _GAPS * gaps.sum():
+        starts = np.flatnonzero(np.append(True, gaps > gap))
+        if len(starts) not in (1, count) and (groups := _groups(ordered, fields, starts, scatter)):
+            yield groups
+        count = len(starts)
 
 
 def _typical(values: NDArray, rows: Integers) -> float:
@@ -89,10 +99,11 @@ def _groups(ordered: Floats, fields: Floats, starts: Integers, scatter: Scatter)
         return None
     if not len(apart) and spreads[0] > DRIFT * scatter.at(middles[full][0]):
         return None
-    # A slow drift through the last digit gives groups that follow one another along the field.
+    # A drift through the last digit, or a function of the field, gives groups that follow one another along it.
+    widest, little = np.maximum(spreads[1:], spreads[:-1]), scatter.at(middles[full][1:])
     shared = np.minimum(high[full][1:], high[full][:-1]) - np.maximum(low[full][1:], low[full][:-1])
-    drifts = (shared <= sweeps.TURN * np.ptp(fields)) & (apart <= scatter.at(middles[full][1:]))
-    if 4 * drifts.sum() > len(drifts) or (np.maximum(spreads[1:], spreads[:-1]) > 2 * apart).any():
+    drifts = (shared <= sweeps.TURN * np.ptp(fields)) & ((apart <= little) | (widest > little))
+    if 4 * drifts.sum() > len(drifts) or (widest > 2 * apart).any():
         return None
     return _Groups(sizes, middles, last - first, sweeping, full)
 
@@ -104,18 +115,33 @@ def _at_turn(B: Floats) -> NDArray[np.bool_]:
         return np.zeros(len(B), bool)
     starts = np.flatnonzero(np.diff(number, prepend=-1))
     ends = B[[starts, np.append(starts[1:], len(B)) - 1]][:, number]
-    return (abs(B - ends) <= sweeps.TURN * np.ptp(B)).any(0)
+    return np.asarray(abs(B - ends).min(0) <= sweeps.TURN * np.ptp(B))
 
 
-def _are_regular(groups: _Groups, order: Integers, at_turn: NDArray[np.bool_]) -> bool:
+def _evenness(groups: _Groups) -> float:
+    """The share of the rows that are in lines of the usual length."""
     sizes = groups.sizes[groups.full]
     usual = _typical(sizes, sizes)
-    if sizes[abs(sizes - usual) <= max(0.1 * usual, usual > 3)].sum() >= _MOST * len(order):
-        return True
+    return float(sizes[abs(sizes - usual) <= max(0.1 * usual, usual > 3)].sum() / groups.sizes.sum())
+
+
+def _change_at_turns(groups: _Groups, order: Integers, at_turn: NDArray[np.bool_]) -> bool:
+    """Whether the file passes from one group to another only between sweeps."""
     number = np.empty(len(order), np.int64)
     number[order] = np.repeat(np.arange(len(groups.sizes)), groups.sizes)
     changes = np.flatnonzero(np.diff(number))
-    return bool(sizes.sum() >= _MOST * len(order) and (at_turn[changes] | at_turn[changes + 1]).mean() >= _MOST)
+    whole = groups.sizes[groups.full].sum() >= _MOST * len(order)
+    return bool(whole and (at_turn[changes] | at_turn[changes + 1]).mean() >= _MOST)
+
+
+def _completed(groups: _Groups, coarser: Iterator[_Groups]) -> _Groups:
+    """The same lines, with the outer readings that a somewhat wider gap would add to them."""
+    widest = 3 * groups.spreads[groups.full].max()
+    for other in coarser:
+        if other.spreads.max() > widest or other.full.sum() < 0.8 * groups.full.sum():
+            break
+        groups = other if _evenness(other) >= _evenness(groups) else groups
+    return groups
 
 
 def _levels(groups: _Groups, order: Integers, ordered: Floats, scatter: Scatter, *, regular: bool) -> Levels:
@@ -134,7 +160,7 @@ def _levels(groups: _Groups, order: Integers, ordered: Floats, scatter: Scatter,
     _, starts, level, sizes = np.unique(joined[kept], return_index=True, return_inverse=True, return_counts=True)
     number = np.full(len(order), -1)
     number[order[kept]] = level
-    return Levels(number, ordered[kept][starts + sizes // 2], bool(regular))
+    return Levels(number, ordered[kept][starts + sizes // 2], regular)
 
 
 def _binned(values: Floats, B: Floats) -> Levels | None:
@@ -147,4 +173,4 @@ def _binned(values: Floats, B: Floats) -> Levels | None:
         return None
     bins = np.minimum(((values - values.min()) / np.ptp(values) * rows).astype(int), int(rows) - 1)
     _, number, sizes = np.unique(bins, return_inverse=True, return_counts=True)
-    return Levels(number, np.bincount(number, values) / sizes, binned=True)
+    return Levels(number, np.bincount(number, values) / sizes, binned=True) if len(sizes) > 0.8 * rows else None

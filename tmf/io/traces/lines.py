@@ -51,41 +51,51 @@ class Lines:
                 f"The {name} in column {column} was swept through no fixed values. Its rows are sorted into "
                 f"{len(found.values)} lines, and lie up to {off.max():.2g} {unit} from their line's {name}."
             ] = None
-        elif (off > _SCATTER[name].at(held)).mean() > 0.01:
+        elif (far := off > _SCATTER[name].at(held)).mean() > 0.01:
             self.notes[
-                f"The {name} in column {column} strays by up to {off.max():.2g} {unit} within a line. "
+                f"The {name} in column {column} strays by up to {off[far].max():.2g} {unit} within a line. "
                 "Each line is given its median."
             ] = None
         self._refine(found.number)
 
-    def may_hide_more(self) -> bool:
-        """Whether some line comes to the same fields again, as it would if yet another quantity were stepped."""
+    def suspects(self, others: list[Column]) -> list[Column]:
+        """The columns that may have been stepped too: gates and temperatures, and any if a line repeats its fields."""
+        named = [column for column in others if _kind(column)[0]]
+        plain = [column for column in others if column not in named and not _BOOKKEEPING.search(column.heading)]
+        return named + plain if self._repeats_fields() else named
+
+    def _repeats_fields(self) -> bool:
         for rows in self.rows():
             B = self.B[rows]
             steps = abs(np.diff(B))
-            if len(B) > 3 and (steps.sum() > 1.5 * np.ptp(B) or np.median(steps) <= 0.2 * steps.mean()):
+            if len(B) > 3 and (steps.sum() > 1.04 * np.ptp(B) or np.quantile(steps, 0.25) <= 0.2 * steps.mean()):
                 return True
         return False
 
     def split_unasked(self, others: Iterable[tuple[Column, Floats]]) -> None:
         """Split the lines by any of the other columns that was evidently stepped."""
-        for column, values in sorted(others, key=lambda other: not _kind(other[0])[0]):
+        for column, values in others:
             kind, factor = _kind(column)
             known = np.isfinite(values)
-            if (not kind and _BOOKKEEPING.search(column.heading)) or known.mean() < 0.9:
+            if known.mean() < 0.9 or (self.unasked and not kind and not self._repeats_fields()):
                 continue
             found = levels.find(factor * values[known], self.B[known], _SCATTER[kind])
-            if found is None or not _is_evident(found, factor * values[known], self.B[known], kind):
+            if found is None or len(found.values) < 2:
+                continue
+            if not _is_evident(found, factor * values[known], self.B[known], kind):
+                if kind and kind not in self.held and not self.unasked:
+                    self.notes[
+                        f"Column {column} runs from {found.values[0]:g} to {found.values[-1]:g} {UNITS[kind]}. "
+                        f"If it was stepped, pass {kind}= to keep the lines apart."
+                    ] = None
                 continue
             number, before = np.full(len(values), -1), self._number
             number[known] = found.number
             self._refine(number)
             if self._number.max() <= before.max():
                 self._number = before
-                continue
-            self.unasked.append(column)
-            if not self.may_hide_more():
-                return
+            else:
+                self.unasked.append(column)
 
     def _refine(self, level: Integers) -> None:
         on_line = (self._number >= 0) & (level >= 0)
@@ -130,6 +140,8 @@ def carried_down(values: Floats) -> Floats:
 
 def _kind(column: Column) -> tuple[str, float]:
     """Whether a column seems to be a "gate" or a "temperature", and the factor that takes it to V or K."""
+    if column.index < 0:
+        return "", 1.0
     for kind, name in ("gate", columns.GATE), ("temperature", _TEMPERATURE):
         unit = column.stated_unit(UNITS[kind])
         factor = columns.factor(unit, UNITS[kind])
@@ -141,13 +153,18 @@ def _kind(column: Column) -> tuple[str, float]:
 
 def _is_evident(found: Levels, values: Floats, B: Floats, kind: str) -> bool:
     """Whether levels are too clear to be the digits of a reading, or a function of the field."""
-    if len(found.values) < 2 or found.binned:
-        return found.binned and bool(kind)
+    if found.binned:
+        return bool(kind)
     on_line = found.number >= 0
     number, off = found.number[on_line], abs(values - found.values[found.number])[on_line]
     fields = np.unique(B[on_line], return_inverse=True)[1]
     different = np.bincount(np.unique(number * len(B) + fields) // len(B))
     if np.median(different[number]) < 3 or np.median(off) > 0.1 * np.median(np.diff(found.values)):
+        return False
+    low, high = np.full(len(different), np.inf), np.full(len(different), -np.inf)
+    np.minimum.at(low, number, B[on_line])
+    np.maximum.at(high, number, B[on_line])
+    if not kind and (high - low).sum() < 1.5 * np.ptp(B):  # as for a meter that changes its range in mid-sweep
         return False
     wide = np.ptp(found.values) > levels.DRIFT * _SCATTER[kind].at(np.median(values))
     return found.regular or bool(kind and wide)

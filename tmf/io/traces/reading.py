@@ -94,9 +94,10 @@ def read_trace(
                 found.split_by(name, chosen[name].column, values[name])
         except TmfError as error:
             raise type(error)(f"{error} {columns.listed(table.columns)}{table.hint}") from None
-        if found.may_hide_more():
-            others = table.beside([choice.column for choice in chosen.values()])
-            found.split_unasked((column, lines.carried_down(each)[whole]) for column, each in others)
+        used = [choice.column for choice in chosen.values()]
+        suspects = found.suspects([column for column in table.beside() if column not in used])
+        rough = (lines.carried_down(each)[whole] for each in table.glance(suspects))
+        found.split_unasked(zip(suspects, rough, strict=True))
         R = values["resistance"] if current is None else values["voltage"] / values.get("current", amperes)
         trace = _trace(R, found, sweep, file.name)
     for note in table.notes:
@@ -125,7 +126,7 @@ def _values(table: Table, chosen: dict[str, Choice]) -> tuple[dict[str, NDArray[
             raise TmfError(
                 f"Column {choice.column} is constant. Pick the measured one with {option}=, by name or index."
             )
-    whole = valid.all(axis=0)
+    whole = np.asarray(valid.all(axis=0))
     if whole.sum() < 2:
         raise TmfError(f"Fewer than two rows have values in columns {' and '.join(map(str, wanted))}.")
     for option, has in zip(chosen, valid, strict=True):
@@ -139,8 +140,8 @@ def _values(table: Table, chosen: dict[str, Choice]) -> tuple[dict[str, NDArray[
 
 def _real(table: Table, column: Column, values: NDArray) -> NDArray[np.float64]:
     if np.iscomplexobj(values) and (known := values[abs(values) <= _OVERLOAD]).size:
-        share = np.linalg.norm(known.imag) / max(np.linalg.norm(known), 1e-300)
-        note = f"Column {column} is complex, and its real part is used. The imaginary part is {share:.0%} of its size."
+        share = np.linalg.norm(known.imag) / (np.linalg.norm(known) or 1)
+        note = f"Column {column} is complex, and its real part is used. The imaginary part is {share:.1%} of its size."
         table.notes[note] = None
     return np.asarray(values.real, float)
 

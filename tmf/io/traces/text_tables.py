@@ -108,6 +108,8 @@ class TextTable:
             self.hint += (
                 f" {last[:100]!r}, above the numbers, does not have a name for each of {len(self.columns)} columns."
             )
+        if len(self.columns) > 3:
+            self.hint += " If this is a matrix with one gate value for each, pass gate='columns'; or else 'rows'."
         whole = len(self.columns) > 2 and not any("." in cell or "," in cell for row in rows for cell in row)
         if detected and self._separator == "," and whole:
             raise TmfError(
@@ -143,10 +145,9 @@ class TextTable:
                 values.append(numerals.roughly(row[column.index] if column.index < len(row) else ""))
         return [np.array(values) for values in found]
 
-    def beside(self, read: list[Column]) -> list[tuple[Column, NDArray[np.float64]]]:
-        """The other columns, with a rough value for each row that was `read`."""
-        others = [column for column in self.columns if column not in read]
-        return list(zip(others, self.glance(others), strict=True))
+    def beside(self) -> list[Column]:
+        """The columns that have a cell in each row that was read, which here are all."""
+        return self.columns
 
     def matrix(self) -> tuple[int, list[str], list[NDArray]]:
         """For a table whose headings are numbers: the number of their line, the headings, and the columns below."""
