@@ -25,6 +25,7 @@ _WEIGHTS = np.outer(_LINE_WEIGHTS, _LINE_WEIGHTS).ravel() / 4
 _LAST_TERM = legendre.legval(_LINE, np.eye(_ORDER)[-1]) * _LINE_WEIGHTS * (_ORDER - 0.5)
 
 _VELOCITY = honeycomb.CHAIN_PITCH  # ħv, in t0 × lattice constants
+_GENTLE = 0.6  # the least ε in a tile over the greatest, for complements that are summed directly
 _HIGHEST = 0.75  # of a pinned tile's first level
 _LEAKY = 2.3  # ħv/L, the least width of a level when the borders absorb
 _LEAKY_WALLED = 1.2
@@ -91,13 +92,15 @@ def combinations(samples: Numbers, allowed: Numbers, sides: Numbers, walled: boo
     lowest, highest = samples.min(axis=1), samples.max(axis=1)
     level = np.pi * _VELOCITY * float(np.hypot(*1 / sides))
     # A pinned tile has levels at and below zero, because of the springs; one with a wall has them anywhere.
-    direct = (lowest > 0.6 * highest) & (highest < _HIGHEST * level) & (not walled)
+    gentle = (lowest > _GENTLE * highest) & (not walled)
+    direct = gentle & (highest < _HIGHEST * level)
     leaky = _VELOCITY / sides.max() * (_LEAKY_WALLED if walled else _LEAKY)
     distances = np.minimum(lowest, level - highest)
     if walled:  # the states of a zigzag edge stay near zero, however much the borders absorb
         leaky = np.clip(np.maximum(lowest, -highest), 0, leaky)
     distances = np.where(direct, distances, leaky)
     usable = (distances > 0) & small_enough(np.maximum(highest - lowest, np.maximum(highest, -lowest)), sides.max())
+    usable &= direct | ~gentle  # the halves of the others are direct, and that is the quicker way
     points, means = samples * np.sqrt(_WEIGHTS), samples @ _WEIGHTS
     for scattering in False, True:
         for centre, group in _groups(points, distances, allowed, np.flatnonzero(usable & (direct != scattering))):

@@ -18,9 +18,10 @@ from tmf.quantum.tiles.resolution import Resolution
 
 Numbers = NDArray[np.float64]
 
-_MOST_CELLS = 200_000
+_MOST_DIVIDED = 20_000  # cells of one size
+_NEGLIGIBLE = 1e-5  # a change in V that hardly moves the band
 _RUNGS = 12  # in an octave of energy; nearby energies and fields share a plan
-_SHIFT = 1.0  # the allowed shift of ε, in exp(−2 depth) × ħv over the body's size
+_SHIFT = 0.4  # the allowed shift of ε, in exp(−2 depth) × ħv over the body's size
 _LEAST_ENERGY = 1e-8  # an element's 1/ε leaves rounding errors of 1e-16/ε, which here equal the shift
 _QUARTERS = np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)]) / 4
 _FIELD_PER_SLOPE = honeycomb.GRID.prod() / honeycomb.flux_unit(1) / honeycomb.CHAIN_PITCH  # F/ev, in T
@@ -48,8 +49,10 @@ class Survey:
             radii = np.full(len(cells), side / math.sqrt(2))
             near = shapely.dwithin(outline, shapely.points(cells), radii)
             cells = cells[near]
-            coarse = side > 0.7 * local_energy.detail(onsite, cells, radii[near], 1e-5)
-            coarse &= 4 * coarse.sum() < _MOST_CELLS
+            lengths = local_energy.detail(onsite, cells, radii[near], _NEGLIGIBLE, _NEGLIGIBLE)
+            coarse = side > 0.7 * lengths
+            # Of too many cells, a random few stand for the rest, and those with the finest detail come first.
+            coarse[np.lexsort([np.random.default_rng(0).random(len(cells)), lengths])[_MOST_DIVIDED:]] = False
             found.append(np.column_stack([cells[~coarse], np.full((~coarse).sum(), side**2)]))
             cells, side = (cells[coarse, None] + side * _QUARTERS).reshape(-1, 2), side / 2
         table = np.concatenate(found)

@@ -15,12 +15,12 @@ from tmf.quantum.lattice.atoms import spread
 from tmf.quantum.lattice.honeycomb import Keys
 from tmf.quantum.tiles.places import combining
 from tmf.quantum.tiles.places.combining import Combination
+from tmf.quantum.tiles.places.cost import MOST_PLACES
 from tmf.quantum.tiles.places.kinds import Kinds
-from tmf.quantum.tiles.places.local_energy import LocalEnergy
+from tmf.quantum.tiles.places.local_energy import LocalEnergy, detail
 
 Numbers = NDArray[np.float64]
 
-MOST_PLACES = 6_000_000
 _SAMPLED = 2.5  # σ of the finest detail; the nodes of a larger tile could miss a part of V
 _UNRESOLVED = 100  # allowed errors; the quadrature misses only a small part of what the last term shows
 _EQUAL = 0.05  # allowed errors
@@ -129,14 +129,15 @@ class _Descent:
         """The places whose ε is known from its values at the nodes, those values, and which could be combined."""
         sides, centres = self.kinds.sides[kind], self.kinds.centres(kind, corner)
         longest, middle = sides.max(axis=1), self.local(centres)
-        lengths = self.local.lengths(centres, np.hypot(*sides.T) / 2, self.quantum)
+        unseen = _UNRESOLVED * self.accuracy.error
+        lengths = detail(self.local.onsite, centres, np.hypot(*sides.T) / 2, self.quantum, unseen)
         small = combining.small_enough(middle, longest) & (longest < self.accuracy.longest) & (self.accuracy.error > 0)
         known = np.flatnonzero(np.isinf(lengths) | small & (longest < _SAMPLED * lengths))
         samples = np.repeat(middle[known, None], len(combining.NODES), axis=1)
         resolved, varying = np.ones(len(known), bool), np.flatnonzero(np.isfinite(lengths[known]))
         for rows in _chunks(varying):
             samples[rows] = self.local(centres[known[rows], None] + sides[known[rows], None] * combining.NODES)
-            resolved[rows] = combining.unresolved(samples[rows]) < _UNRESOLVED * self.accuracy.error
+            resolved[rows] = combining.unresolved(samples[rows]) < unseen
         return known[resolved], samples[resolved], small[known[resolved]]
 
     def _combine(self, kind: Keys, copies: Numbers, samples: Numbers, row: Keys) -> list[Combination]:
