@@ -34,9 +34,9 @@ class Atoms:
     @staticmethod
     def of(keys: Keys) -> "Atoms":
         """The set of the listed atoms."""
-        keys = np.unique(keys)
+        keys = distinct(keys)
         on_a = honeycomb.is_a(keys)
-        return Atoms(np.setxor1d(keys[on_a], keys[on_a] + 2), np.setxor1d(keys[~on_a], keys[~on_a] + 2))
+        return Atoms(*(np.setxor1d(own, own + 2, assume_unique=True) for own in (keys[on_a], keys[~on_a])))
 
     @staticmethod
     def union(sets: Sequence["Atoms"]) -> "Atoms":
@@ -73,6 +73,12 @@ class Atoms:
             return _combine([own, *(other - bond for bond in bonds)], lambda atom, *near: atom & ~np.all(near, axis=0))
 
         return Atoms(lacking(self.a, self.b, honeycomb.A_BONDS), lacking(self.b, self.a, honeycomb.B_BONDS)).listed()
+
+
+def distinct(keys: Keys) -> Keys:
+    """Each key once, in order. `np.unique` hashes them, which takes twenty times longer."""
+    keys = np.sort(keys, axis=None)
+    return keys[np.diff(keys, prepend=keys[:1] - 1) > 0]
 
 
 def spread(counts: Any) -> tuple[Keys, Keys]:

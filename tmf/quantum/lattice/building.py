@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tmf.device.description import Device
 from tmf.quantum.lattice import honeycomb, ribbons
-from tmf.quantum.lattice.atoms import Atoms
+from tmf.quantum.lattice.atoms import Atoms, distinct
 from tmf.quantum.lattice.honeycomb import Keys
 from tmf.quantum.lattice.placement import Frame, place
 from tmf.quantum.lattice.ribbons import Ribbon
@@ -41,7 +41,7 @@ class Lattice:
         """The atoms at an edge, in order: those short of a neighbour, and those at the ends of the mouths."""
         rim = self.atoms.rim()
         corners = [ribbon.crossings[0][[0, -1]] for ribbon in self.ribbons]
-        return np.unique(np.concatenate([rim[_bonds(self.atoms, rim, _held(self.ribbons)) < 3], *corners]))
+        return distinct(np.concatenate([rim[_bonds(self.atoms, rim, _held(self.ribbons)) < 3], *corners]))
 
 
 def build(device: Device, scale: float, roughness: Roughness | None = None, seed: int = 0, sample: int = 0) -> Lattice:
@@ -81,6 +81,6 @@ def _pruned(atoms: Atoms, held: Keys) -> Atoms:
         bonds = _bonds(atoms, suspects, held) - _count(gone, honeycomb.neighbours(suspects)).sum(axis=1)
         dangling = suspects[bonds < 2]
         gone = np.sort(np.concatenate([gone, dangling]), kind="stable")
-        suspects = np.unique(honeycomb.neighbours(dangling))
+        suspects = distinct(honeycomb.neighbours(dangling))
         suspects = suspects[atoms.holds(suspects) & (_count(gone, suspects) == 0)]
     return atoms - Atoms.of(gone)

@@ -98,10 +98,10 @@ def membership(ribbons: Sequence[Ribbon], leads: int) -> NDArray[np.float64]:
 
 def parted(ribbons: list[Ribbon]) -> list[Ribbon]:
     """Move two mouths outwards where they meet in a corner, so that no atom is next to both ribbons."""
-    near = [ribbon.slab(-1, 1, margin=1).listed() for ribbon in ribbons]
+    near = [ribbon.slab(-1, 1, margin=1) for ribbon in ribbons]
     result = list(ribbons)
     for (i, ribbon), (j, other) in itertools.permutations(enumerate(ribbons), 2):
-        if ribbon.direction != other.direction and np.isin(near[i], near[j]).any():
+        if ribbon.direction != other.direction and len(near[i] - near[j]) < len(near[i]):
             step = 4 * honeycomb.pitch(ribbon.direction)
             result[i] = dataclasses.replace(ribbon, line=ribbon.line + step, reach=ribbon.reach + step)
     return result
