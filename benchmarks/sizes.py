@@ -28,7 +28,7 @@ def bar(width: float) -> tuple[tmf.Device, float]:
     return device, 0.22 / size
 
 
-def _peak() -> float:
+def peak_memory() -> float:
     """This process's peak memory in GB, on Linux. getrusage would give its parent's, if that was higher."""
     return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e9
 
@@ -39,7 +39,7 @@ def _one(width: float) -> dict[str, float]:
         load_kernels()
         planned, setup = timed(lambda: Planned.of(device, B))
         solves = [timed(planned.solve) for _ in range(3 if width < 5 else 1)]
-        figures = {"field (s)": float(np.median([seconds for _, seconds in solves])), "memory (GB)": _peak()}
+        figures = {"field (s)": float(np.median([seconds for _, seconds in solves])), "memory (GB)": peak_memory()}
         figures |= {"set-up (s)": setup, "Gflop": planned.engine.program.flops.sum() / 1e9}
         del planned
         estimate, coarse = (
@@ -51,7 +51,7 @@ def _one(width: float) -> dict[str, float]:
         figures |= {"memory from the outline alone (GB)": coarse.bytes / 1e9}
         if width <= _CHECKED:
             figures["error in T"] = abs(Planned.of(device, B, richer=2).solve() - solves[0][0]).max()
-            figures["memory with the richer basis (GB)"] = _peak()
+            figures["memory with the richer basis (GB)"] = peak_memory()
     return figures
 
 

@@ -109,7 +109,7 @@ def _description(device: Device, axes: Axes) -> str:
 
 def _cost(estimate: "Estimate") -> str:
     count = min(workers.count(None, estimate.bytes), max(estimate.solves, 1))
-    total = estimate.setup_seconds + estimate.solves * estimate.seconds / count
+    total = estimate.setup_seconds + (estimate.total_seconds - estimate.setup_seconds) / count
     scaling = f"s = {estimate.scale:.4g}, s' = {estimate.energy_scale:.4g}"
     channels = ", ".join(f"{name}: {value}" for name, value in estimate.channels.items())
     rows = [

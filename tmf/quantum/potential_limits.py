@@ -1,6 +1,7 @@
 """What a potential asks of the lattice: room for its highest local energy, and atoms closer than its sharpest step."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,20 +34,25 @@ def step_widths(device: Device) -> dict[str, float]:
     return widths
 
 
-def check(device: Device, scale: float, highest: float) -> None:
-    """Refuse a lattice that cannot hold the potential. `highest` is the largest local energy on it, in units of t0."""
+def check(device: Device, scale: float, highest: float, fits: Callable[[float], bool]) -> None:
+    """Refuse a lattice that cannot hold the potential, and advise a scale only if that `fits` the engine.
+
+    `highest` is the largest local energy on the lattice, in units of t0.
+    """
     widths = step_widths(device)
     sharpest = min(widths, key=widths.__getitem__, default="")
     finest = widths.get(sharpest, math.inf) / (_FEWEST_CELLS * graphene.A)
     largest = math.floor(100 * min(finest, 0.95 * scale / highest if highest else math.inf, 1e9)) / 100
     advice = f"Give scale={largest:g} or less" if largest >= 1 else "No scale can hold it"
+    if largest >= 1 and not fits(largest):
+        advice = f"It needs scale={largest:g} or less, which is too large a lattice for this engine"
     if scale > finest:
         raise TmfError(
             f"{sharpest} is {widths[sharpest] * 1e3:.3g} nm, which is sharper than the lattice at s = {scale:.4g}, "
-            f"where {_FEWEST_CELLS * graphene.A * scale * 1e3:.3g} nm is the least. {advice}, or make it smoother."
+            f"where {_FEWEST_CELLS * graphene.A * scale * 1e3:.3g} nm is the least. {advice}. A smoother one would do."
         )
     if highest >= 1:
         raise TmfError(
             f"At s = {scale:.4g} the local Fermi energy reaches {highest:.3g} times the hopping t0, and it must stay "
-            f"below t0. {advice}, or use lower densities."
+            f"below t0. {advice}. Lower densities would do."
         )

@@ -26,6 +26,7 @@ from tmf.quantum.lattice.placement import Placement, place
 from tmf.quantum.lattice.roughness import Roughness
 from tmf.quantum.scaling import Scaling
 from tmf.quantum.tiles import resolution
+from tmf.quantum.tiles.places.cost import Terrain
 from tmf.sweeps import thermal
 from tmf.sweeps.axes import Axes, check_points
 
@@ -105,9 +106,14 @@ class Problem:
     stiffness: float
     energy_scales: NDArray[np.float64]  # s' for each setting
     windows: list[thermal.Window]
-    cost: Cost
+    budget: Budget
     mismatches: list[str]  # in what the lattice differs from the billiard's device
     notices: list[str]  # whatever else the user should know
+
+    @property
+    def cost(self) -> Cost:
+        """Of the dearest solve."""
+        return self.budget.at(self.scale)
 
     @property
     def factors(self) -> NDArray[np.float64]:
@@ -156,7 +162,8 @@ def pose(device: Device, axes: Axes, options: QuantumOptions) -> Problem:
     local = potential_limits.highest_energies(device, axes)
     highest = float(local.max()) / stiffness
     hottest = highest + thermal.REACH * graphene.BOLTZMANN * axes.temperature.max() / stiffness
-    budget = Budget(device, found, options.engine, resolution.depth_for(options.tolerance), hottest, field)
+    terrain = Terrain.of(device, axes) if axes.has_potential else None
+    budget = Budget(device, terrain, options.engine, resolution.depth_for(options.tolerance), hottest, field)
     notices = lattice_faults.unit_hint(device, field)
     try:
         scaling = budget.choose(Scaling.of(found, options.scale or 1), highest, given=options.scale is not None)
@@ -171,7 +178,7 @@ def pose(device: Device, axes: Axes, options: QuantumOptions) -> Problem:
     # A tile has bound states at t0 itself.
     ceilings = graphene.T0 * (1 - 1e-6) / (energy_scales / stiffness)
     if axes.has_potential:
-        potential_limits.check(device, scale, float((local / ceilings).max()))
+        potential_limits.check(device, scale, float((local / ceilings).max()), budget.fits)
     windows = thermal.windows(axes, ceiling=ceilings - (local - abs(axes.fermi_energy)))
     check_points(
         (options.samples or 1) * max(sum(len(w.energies) for w in windows) * len(axes.B), math.prod(axes.shape))
@@ -191,9 +198,8 @@ def pose(device: Device, axes: Axes, options: QuantumOptions) -> Problem:
             f"The real lattice is too large for these settings, so it is scaled by s = {scale:.4g}, at "
             f"{(local * energy_scales).max() / 1000:.3g} eV. Peaks keep their places, but not their exact heights."
         )
-    cost = budget.at(scale)
     return Problem(
-        device, axes, options, found, scale, placement, stiffness, energy_scales, windows, cost, faults, notices
+        device, axes, options, found, scale, placement, stiffness, energy_scales, windows, budget, faults, notices
     )
 
 

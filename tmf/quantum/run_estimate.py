@@ -1,5 +1,6 @@
 """What a quantum run will take, told before it starts."""
 
+import itertools
 import time
 from dataclasses import dataclass
 from typing import Any
@@ -8,18 +9,20 @@ import numpy as np
 
 from tmf.base.units import Quantity
 from tmf.device.description import Device
-from tmf.quantum import worker_job
-from tmf.quantum.affordable_scale import INTERPRETER_BYTES
+from tmf.physics import graphene
+from tmf.quantum import potential_limits
+from tmf.quantum.lattice import building
 from tmf.quantum.model import schedule_for
-from tmf.quantum.problem import QuantumOptions, pose
+from tmf.quantum.problem import Problem, QuantumOptions, pose
+from tmf.quantum.tile_cost import TileCost
 from tmf.sweeps import workers
 from tmf.sweeps.axes import Axes
 
-# What Python and short loops take, counted as the operations of a large matrix product in the same time.
-_EFFICIENCY = 0.7
-_PER_TILE = 1e6
-_PER_MOUTH_CUBED = 300  # lead modes, for each energy
-_KWANT_SETUP = 1e6  # for each atom
+_KWANT_SETUP = 1e6  # for each atom, counted as the operations of a large matrix product in the same time
+_LONGEST_COUNTED = 1e5  # lattice constants of outline
+_TYPICAL = (1 / 6, 1 / 2, 5 / 6)  # quantiles of a sweep's energies and fields
+_CHECKED, _RICHER = 4, 1.7  # the points of a check, and what each costs over a plain solve
+_MOST_PLANS = 12  # nearby potentials share a plan
 
 
 @dataclass(frozen=True)
@@ -39,47 +42,63 @@ class Estimate:
     setup_seconds: float
     """What each worker spends before its first solve"""
     seconds: float
-    """For one solve"""
+    """For one typical solve"""
     bytes: float
     """The memory of one worker"""
+    total_seconds: float
+    """For the whole run on one core, with its set-up and its checks"""
 
 
 def estimate(device: Device, B: Quantity = None, **options: Any) -> Estimate:
     """The lattice that `transmission` would solve, and its time and memory. It refuses whatever that would.
 
-    It takes the options of `transmission` from `engine` to `energy_step`, apart from `seed`. For the tile engine it
-    makes the largest plan of the sweep, which takes seconds, and counts its operations and bytes.
+    It takes the options of `transmission` from `engine` to `energy_step`, apart from `seed`. The costs are judged from
+    the outline and the potential, so it answers in a second or two on any device.
     """
     swept = {name: options.pop(name) for name in ("temperature", "density", "gates", "energy_step") if name in options}
     asked = pose(device, Axes.of(device, B, **swept), QuantumOptions.of(device, **options))
     asked.warn()
-    schedule = schedule_for(asked)
-    job, rate = schedule.job, _matrix_rate()
-    try:
-        atoms = len(worker_job.atoms(job.recipe, 0).atoms)
-        setup, flops, size = _KWANT_SETUP * atoms / rate, asked.cost.flops, asked.cost.bytes
-        if asked.options.engine == "tiles":
-            from tmf.quantum.tiles.engine import load_kernels
-
-            load_kernels()
-            start = time.perf_counter()
-            with workers.one_blas_thread():
-                engine = worker_job.tiles(job.recipe, 0, job.groups[-1].resolution(schedule.depths[-1] or np.inf))
-            setup, program = time.perf_counter() - start, engine.program
-            channels = sum(port.channels for port in program.ports)
-            modes = _PER_MOUTH_CUBED * sum(port.size**3 for port in program.ports if port.ribbon.edge == "zigzag")
-            flops = (program.flops.sum() + 8 * channels**3) / _EFFICIENCY + _PER_TILE * len(program.steps)
-            flops += modes * (len(np.unique(np.concatenate(schedule.members)[:, 0])) - 1) / schedule.solves
-            setup, size = setup + modes / rate, INTERPRETER_BYTES + engine.bytes
-    finally:
-        worker_job.forget()
+    solves, rate, atoms = schedule_for(asked).solves, _matrix_rate(), _atoms(asked)
+    if asked.options.engine == "tiles":
+        setup, solve, total, size = _on_tiles(asked, solves)
+    else:
+        setup, solve, size = _KWANT_SETUP * atoms, asked.cost.flops, asked.cost.bytes
+        total = _lattices(asked) * setup + solves * solve
     largest = int(np.argmax(abs(asked.axes.fermi_energy)))
     energy = float(asked.energy_scales[largest] * asked.axes.fermi_energy[largest])
     counts = dict(
         zip(device.leads, asked.channels(largest, 0, energy / asked.stiffness)[0].astype(int).tolist(), strict=True)
     )
     factor = float(asked.energy_scales[largest])
-    return Estimate(asked.scale, factor, energy, atoms, counts, schedule.solves, setup, float(flops / rate), size)
+    return Estimate(asked.scale, factor, energy, atoms, counts, solves, setup / rate, solve / rate, size, total / rate)
+
+
+def _atoms(asked: Problem) -> int:
+    """Counted if that is quick, and otherwise from the area, which is then right to a part in a thousand."""
+    if asked.device.body.length / (graphene.A * asked.scale) > _LONGEST_COUNTED:
+        return round(asked.cost.atoms)
+    return len(building.build(asked.device, asked.scale, asked.options.roughness, asked.options.seed).atoms)
+
+
+def _lattices(asked: Problem) -> int:
+    return (asked.options.samples or 1) if asked.options.roughness else 1
+
+
+def _on_tiles(asked: Problem, solves: int) -> tuple[float, float, float, float]:
+    """The set-up, a typical solve and the whole run, in operations, and the bytes."""
+    axes, budget = asked.axes, asked.budget
+    dearest = TileCost.of(asked, budget)
+    energies = potential_limits.highest_energies(asked.device, axes) / asked.stiffness
+    points = itertools.product(*(np.quantile(values, _TYPICAL).tolist() for values in (energies, abs(axes.B))))
+    solve = float(np.mean([TileCost.of(asked, budget.within(*point)).solve for point in set(points)]))
+    per_field = solves / len(np.unique(abs(axes.B).round(12)))
+    # A plain sweep is checked once, and one with a potential for each potential.
+    series = len(asked.windows) * (asked.options.samples or 1) if axes.has_potential else 1
+    checks = min(_CHECKED * series, solves) if asked.options.tolerance else 0
+    plans = min(series, _MOST_PLANS) * (1 + _RICHER * bool(checks))
+    total = _lattices(asked) * (dearest.cut + plans * dearest.bases) + (solves + _RICHER * checks) * solve
+    total += (per_field + min(checks, 2 * per_field)) * dearest.energy
+    return dearest.cut + dearest.bases + dearest.energy, solve, total, dearest.bytes
 
 
 def _matrix_rate() -> float:
