@@ -13,5 +13,7 @@ _NAMES = (
     "maps",
     "fingers",
     "corbino",
+    "cavity",
+    "neutral",
 )
 ROWS = {name: import_module(f"{__name__}.{name}") for name in _NAMES}
