@@ -5,6 +5,7 @@ counted.
 """
 
 import functools
+import os
 import tempfile
 import time
 import tracemalloc
@@ -94,13 +95,18 @@ def dxf(folder: Path, times: int) -> Reader:
     return functools.partial(tmf.read_layout, folder / "bar.dxf", mesa=1, contacts=2, density=1e12)
 
 
+def _processor_time() -> float:
+    """Of this process and of the readers that it has started."""
+    return time.process_time() + os.times().children_user + os.times().children_system
+
+
 def cost(read: Reader) -> tuple[float, float]:
     """The seconds of the best of two reads, and the peak bytes of a third."""
     seconds = []
     for _ in range(2):
-        start = time.perf_counter()
+        start = _processor_time()
         read()
-        seconds.append(time.perf_counter() - start)
+        seconds.append(_processor_time() - start)
     tracemalloc.start()
     read()
     peak = tracemalloc.get_traced_memory()[1]

@@ -47,7 +47,7 @@ def test_a_map_in_any_order_of_rows(read, order, noise):
     B, line = measured(order)
     gate = GATES[line] + np.random.default_rng(1).normal(0, noise, B.size).round(3)
     trace = read(text := table(HEAD, B, gate, signal(B, line)), gate="Vg")
-    assert_lines(trace, "gate", GATES, 210, noise)
+    assert_lines(trace, "gate", GATES, 210)  # read back or not, they are the values that were set
     with pytest.warns(TmfWarning, match=r"map.*'Vg \(V\)'. Its 5 lines"):
         assert_lines(read(text), None, GATES, 210)
     if order not in ("shuffled", "by field"):
@@ -131,6 +131,14 @@ def test_a_gate_that_is_written_once_for_each_block(read):
     B, line = measured("field first")
     gate = np.where(np.diff(line, prepend=-1), GATES[line], np.nan)
     assert_lines(read(table(HEAD, B, gate, signal(B, line)).replace("nan", ""), gate="Vg"), "gate", GATES, 210)
+
+
+def test_a_gate_that_stands_in_a_comment_above_each_block(read):
+    blocks = (table(f"# Vg = {gate:g} V, Time: 9:0{n}", RAMP, signal(RAMP, n)) for n, gate in enumerate(GATES))
+    text = "B (T),R (Ohm)\n" + "".join(blocks)
+    assert_lines(read(text, gate="Vg"), "gate", GATES, 105)
+    with pytest.warns(TmfWarning, match="along 2 'Vg' in V"):
+        assert_lines(read(text), None, GATES, 105)
 
 
 @pytest.mark.parametrize(

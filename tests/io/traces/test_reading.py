@@ -118,6 +118,8 @@ def test_a_comma_that_may_mark_thousands(read):
         ("B_T,X,Vbg (V)\n" + rows("{b},{r},{n}\n"), {"current": 1e-7}, "Only the gate's column"),
         ("B,V_g,R_Ohm\n" + rows("{b},{n},{r}\n"), {}, "No column has a unit of field"),
         (CSV, {"gate_unit": "V"}, "needs the column"),
+        (CSV, {"gate": np.arange(3)}, "gate must be a column's name"),
+        (CSV, {"gate": 0, "gate_unit": "V"}, "named twice"),
         (CSV, {"sheet": 0}, "this is a text file"),
         (HEAD, {}, "No rows"),
         ("PK\x03\x04", {}, "spreadsheet"),

@@ -59,18 +59,18 @@ def choose(table: Table, asked: dict[str, Asked], current: Any) -> tuple[dict[st
         for option, each in asked.items()
         if each.column is not None
     }
-    free = [column for column in table.columns if column not in named.values()]
     chosen = {}
     for option, each in asked.items():
-        column = named.get(option) or _only(table, free, option)
+        column = named.get(option) or _only(table, list(named.values()), option)
         chosen[option] = Choice(column, _factor(table, column, option, each.unit), option not in named)
     return chosen, amperes
 
 
-def _only(table: Table, free: list[Column], option: str) -> Column:
+def _only(table: Table, taken: list[Column], option: str) -> Column:
     """The one column in use that has a unit of this kind. A gate's is never taken for the signal."""
     target = _TARGETS[option]
-    fitting = [column for column in free if columns.factor(column.stated_unit(target), target)]
+    fitting = [column for column in table.columns if columns.factor(column.stated_unit(target), target)]
+    fitting = [column for column in fitting if column not in taken] or fitting
     gates = [
         column for column in fitting if option == "voltage" and columns.GATE.search(f"{column.heading} {column.label}")
     ]

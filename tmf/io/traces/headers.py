@@ -15,6 +15,9 @@ COMMENT = re.compile(
 )
 BLANK = re.compile(r"""[\s,;|"=-]*""")  # also a row of empty cells, or a rule
 _DATA = re.compile(r"\W*?\[data\]\W*", re.I)  # Quantum Design and Nanonis
+_SETTING = re.compile(
+    r"([^\W\d]\w*(?: \w+)?(?: ?\(\w+\))?) ?[=:] ?([-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?) ?([^\W\d]*)(?= *(?:[,;\t]|$))"
+)
 
 
 @dataclass
@@ -59,6 +62,16 @@ def _qtlab(lines: list[str]) -> list[Column]:
         elif blocks and (match := re.match(r'\s*"?#[\s,;|"]*(name|units):(.*)', line, re.I)):
             blocks[-1][match[1].lower()] = match[2].strip(' \t,;|"')
     return [Column(index, block.get("name", ""), block.get("units", "")) for index, block in enumerate(blocks)]
+
+
+def block_settings(lines: list[str], first_row: int) -> dict[tuple[str, str], dict[int, str]]:
+    """What comments such as ``# Vg = 2 V`` set above each block of rows: by name and unit, the value at each line."""
+    found: dict[tuple[str, str], dict[int, str]] = {}
+    for number, line in enumerate(lines):
+        for name, value, unit in _SETTING.findall(line[:300]) if COMMENT.match(line) else ():
+            if number < first_row or (name, unit) in found:
+                found.setdefault((name, unit), {})[number] = value
+    return {key: values for key, values in found.items() if max(values) > first_row and len(set(values.values())) > 1}
 
 
 def columns(above: Sequence[str], separator: str, width: int, declared: Preamble) -> list[Column]:

@@ -49,7 +49,7 @@ class _Groups(NamedTuple):
 
 def find(values: Floats, B: Floats, scatter: Scatter) -> Levels | None:
     """The levels of a quantity, or None if it just changes along with the field."""
-    one = Levels(np.zeros(len(values), np.int64), np.array([np.median(values)]))
+    one = Levels(np.zeros(len(values), np.int64), np.array([_set_value(values, scatter)]))
     if np.ptp(values) <= scatter.at(one.values[0]):
         return one
     order = np.argsort(values, kind="stable")
@@ -157,10 +157,21 @@ def _levels(groups: _Groups, order: Integers, ordered: Floats, scatter: Scatter,
         np.where(abs(groups.middles - middles[nearest]) <= reach[nearest], full[nearest], own), groups.sizes
     )
     kept = joined >= 0
-    _, starts, level, sizes = np.unique(joined[kept], return_index=True, return_inverse=True, return_counts=True)
+    _, starts, level = np.unique(joined[kept], return_index=True, return_inverse=True)
     number = np.full(len(order), -1)
     number[order[kept]] = level
-    return Levels(number, ordered[kept][starts + sizes // 2], regular)
+    return Levels(
+        number, np.array([_set_value(each, scatter) for each in np.split(ordered[kept], starts[1:])]), regular
+    )
+
+
+def _set_value(readings: Floats, scatter: Scatter) -> float:
+    """The roundest number within the noise of the readings' median, which is most likely the one that was set."""
+    middle = float(np.median(readings))
+    noise = min(float(np.std(readings - middle)), 0.1 * float(scatter.at(middle)))
+    return next(
+        (round(middle, digits) + 0.0 for digits in range(12) if abs(round(middle, digits) - middle) < noise), middle
+    )
 
 
 def _binned(values: Floats, B: Floats) -> Levels | None:

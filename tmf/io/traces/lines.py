@@ -54,7 +54,7 @@ class Lines:
         elif (far := off > _SCATTER[name].at(held)).mean() > 0.01:
             self.notes[
                 f"The {name} in column {column} strays by up to {off[far].max():.2g} {unit} within a line. "
-                "Each line is given its median."
+                "Each line is given the median of its readings."
             ] = None
         self._refine(found.number)
 
@@ -159,7 +159,7 @@ def _is_evident(found: Levels, values: Floats, B: Floats, kind: str) -> bool:
     number, off = found.number[on_line], abs(values - found.values[found.number])[on_line]
     fields = np.unique(B[on_line], return_inverse=True)[1]
     different = np.bincount(np.unique(number * len(B) + fields) // len(B))
-    if np.median(different[number]) < 3 or np.median(off) > 0.1 * np.median(np.diff(found.values)):
+    if np.median(different[number]) < 3 or np.median(off) > 0.15 * np.median(np.diff(found.values)):
         return False
     low, high = np.full(len(different), np.inf), np.full(len(different), -np.inf)
     np.minimum.at(low, number, B[on_line])

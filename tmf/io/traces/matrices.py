@@ -22,7 +22,7 @@ _TWO_NAMES = re.compile(r"\s*\\\s*|(?<=[)\]])\s*[/|]\s*")
 def if_asked(table: Table, asked: dict[str, Asked], decimal: str | None) -> tuple[Table, dict[str, Asked]]:
     """The table and the columns to read from it: as they are, unless the user says that it is a matrix."""
     for name in lines.UNITS.keys() & asked.keys():
-        layout = asked[name].column
+        layout = str(asked[name].column)
         if isinstance(table, TextTable) and layout in _LAYOUTS and not columns.matching(table.columns, layout):
             if len(asked) > 3 or any(each.column is not None for option, each in asked.items() if option != name):
                 raise TmfError(

@@ -115,7 +115,7 @@ def _values(table: Table, chosen: dict[str, Choice]) -> tuple[dict[str, NDArray[
         if option in lines.UNITS:
             column[:] = lines.carried_down(column)
     if overloads := int((abs(values) > _OVERLOAD).any(axis=0).sum()):
-        table.notes[f"{overloads} rows hold an overload value, above {_OVERLOAD:g}, and are left out."] = None
+        table.notes[f"Rows with an overload value, above {_OVERLOAD:g}, are left out: {overloads} in all."] = None
     valid = abs(values) <= _OVERLOAD
     for (option, choice), column, has in zip(chosen.items(), values, valid, strict=True):
         if option == "current":

@@ -1,6 +1,7 @@
 """A table of numbers in a text file: its separator, its first row, and the values in its columns."""
 
 import array
+import bisect
 import itertools
 import re
 from collections import Counter
@@ -68,6 +69,11 @@ class TextTable:
         if not self.columns:
             self.columns = [Column(index) for index in range(max(widths))]
             self._check_unnamed(above, rows, separator is None)
+        self._width = len(self.columns)
+        self._settings: dict[int, tuple[list[int], list[str]]] = {}  # columns that stand in comments: lines and cells
+        for (name, unit), values in headers.block_settings(self._lines, self._start).items():
+            self._settings[len(self.columns)] = list(values), list(values.values())
+            self.columns.append(Column(len(self.columns), name, unit))
 
     def _content(self, start: int, most: int = limits.TRACE_LINES + 1) -> Iterator[int]:
         """The indices of the lines that are neither blank nor comments."""
@@ -77,6 +83,12 @@ class TextTable:
 
     def _cells(self, number: int) -> list[str]:
         return split(self._lines[number], self._separator)
+
+    def _cell(self, column: Column, number: int, row: list[str]) -> str:
+        if column.index in self._settings:
+            lines, cells = self._settings[column.index]
+            return cells[bisect.bisect(lines, number) - 1]
+        return row[column.index] if column.index < len(row) else ""
 
     def _first_row(self, top: list[int], rows: list[list[str]]) -> int:
         """The first line with numbers where most rows have them. Settings above the table have text there."""
@@ -125,7 +137,7 @@ class TextTable:
             lines.append(number + 1)
             widths.append(len(row))
             for column, values in zip(wanted, cells, strict=True):
-                values.append(row[column.index] if column.index < len(row) else "")
+                values.append(self._cell(column, number, row))
         self._check_ends(lines, np.array(widths), wanted, cells)
         found = []
         for column, values in zip(wanted, cells, strict=True):
@@ -140,9 +152,9 @@ class TextTable:
     def glance(self, wanted: list[Column]) -> list[NDArray[np.float64]]:
         """The rough values of some columns. Unlike `read`, this refuses no cell."""
         found = [array.array("d") for _ in wanted]
-        for _, row in self._rows() if wanted else ():
+        for number, row in self._rows() if wanted else ():
             for column, values in zip(wanted, found, strict=True):
-                values.append(numerals.roughly(row[column.index] if column.index < len(row) else ""))
+                values.append(numerals.roughly(self._cell(column, number, row)))
         return [np.array(values) for values in found]
 
     def beside(self) -> list[Column]:
@@ -160,7 +172,7 @@ class TextTable:
             number, self._start = self._start, self._start + 1
         while first and not first[-1]:
             first.pop()
-        self.columns = [Column(index) for index in range(len(first))]
+        self.columns, self._width, self._settings = [Column(index) for index in range(len(first))], len(first), {}
         return number + 1, first, self.read(self.columns) if len(first) > 1 else []
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
@@ -174,9 +186,9 @@ class TextTable:
                 continue
             if text:
                 raise TmfError(f"Line {text} has names or text in the midst of the numbers. Keep one table to a file.")
-            if any(row[len(self.columns) :]):
+            if any(row[self._width :]):
                 raise TmfError(
-                    f"Line {number + 1} has {len(row)} cells, more than the {len(self.columns)} columns: "
+                    f"Line {number + 1} has {len(row)} cells, more than the {self._width} columns: "
                     f"{self._lines[number][:80]!r}. Correct or remove it."
                 )
             if _SUMMARY.fullmatch(row[0]):
