@@ -86,6 +86,21 @@ def test_each_line_loses_its_own_background():
         analysis.remove_background(([0, 1, 2], [1, 5, 2]))
 
 
+def test_a_window_of_read_back_lines_has_no_ragged_edge():
+    grid = analysis.average_sweeps(analysis.window(synthetic_map(jitter=1e-3), 0, 0.2))
+    assert grid.notnull().all() and grid.B[0] <= 0.004 and grid.B[-1] >= 0.196
+
+
+def test_spikes_go_and_narrow_peaks_stay():
+    rows = synthetic_map(shape=lambda B, gate: 100 * gate * np.exp(-(((B - 0.1) / 0.008) ** 2)))
+    rows += np.random.default_rng(0).normal(size=rows.size)
+    rows[[30, 371]] += 300  # one row wide, but in both sweeps
+    spiky = rows.copy()
+    spiky[[7, 500, 501]] += [3000, -400, -400]
+    xr.testing.assert_equal(analysis.remove_spikes(spiky), rows[~np.isin(np.arange(rows.size), [7, 500, 501])])
+    assert analysis.remove_spikes(analysis.average_sweeps(spiky)).sel(gate=-1).isnull().sum() == 2
+
+
 def test_a_grid_in_other_units_becomes_rows():
     coords = {"B": ("B", [0, 100, 200], {"units": "mT"}), "gate": ("gate", [500, -500], {"units": "mV"})}
     grid = xr.DataArray([[1, 4], [2, np.nan], [3, 6]], coords, ("B", "gate"), attrs={"units": "kohm"})

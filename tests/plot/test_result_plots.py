@@ -177,6 +177,13 @@ def test_measured_data_are_drawn_with_their_sweeps_averaged():
     assert len(marks(tmf.plot.comparison(rows[:6], device=BAR).axes[0])) == 1
 
 
+def test_a_large_background_does_not_flatten_measured_peaks():
+    grid = xr.DataArray(1000 + np.arange(8.0).reshape(2, 4), {"gate": [0.0, 1.0], "B": sorted(B)}, ("gate", "B"))
+    assert tmf.plot.fan(grid).axes[0].collections[0].get_clim() == pytest.approx((1000, 1007), abs=0.2)
+    (ax,) = tmf.plot.comparison(grid.sel(gate=0)).axes
+    assert ax.get_ylim()[0] > 999 and ax.get_title() == "measured, gate = 0 V"
+
+
 @pytest.mark.parametrize(
     "draw",
     [
@@ -226,18 +233,18 @@ shell.display_pub.publish = lambda data, *_, **__: shown.append(data)
 shell.displayhook.write_format_data = lambda data, *_: shown.append(data)
 shell.displayhook.write_output_prompt = lambda: None
 shell.run_cell("%matplotlib inline\\nimport tmf; bar = tmf.presets.focusing_bar()")
-for cell in "tmf.plot.device(bar)", "figure = tmf.plot.device(bar)", "figure":
+for cell in "tmf.plot.device(bar)", "figure = tmf.plot.device(bar)", "figure", "bar":
     shown.clear()
     shell.run_cell(cell)
     print("pictures", sum("image/png" in data for data in shown))
 """
 
 
-def test_a_notebook_shows_each_figure_once(tmp_path, monkeypatch):
+def test_a_notebook_shows_each_figure_and_a_device_once(tmp_path, monkeypatch):
     pytest.importorskip("IPython")
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     printed = subprocess.check_output([sys.executable, "-c", NOTEBOOK], text=True)
-    assert printed.count("pictures 1") == 3, printed
+    assert printed.count("pictures 1") == 4, printed
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from tmf.analysis.computed import mean_over_samples as mean_over_samples
 from tmf.analysis.computed import rms_gap, terms
 from tmf.analysis.peaks import extrema
 from tmf.analysis.semiclassical import focusing_fields
-from tmf.analysis.steps import average_sweeps, even_part, odd_part, remove_background, window
+from tmf.analysis.steps import average_sweeps, even_part, odd_part, remove_background, remove_spikes, window
 
 __all__ = [
     "average_sweeps",
@@ -15,6 +15,7 @@ __all__ = [
     "focusing_fields",
     "odd_part",
     "remove_background",
+    "remove_spikes",
     "rms_gap",
     "terms",
     "window",

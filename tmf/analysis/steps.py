@@ -15,6 +15,7 @@ from tmf.results import datasets
 Floats = NDArray[np.float64]
 
 _HIGHEST_DEGREE = 20
+_AROUND = 5  # rows, whose median a spike is told from
 
 
 def window(data: Any, low: units.Quantity = None, high: units.Quantity = None) -> xr.DataArray:
@@ -125,10 +126,45 @@ def remove_background(data: Any, degree: int = 2, *, absolute: bool = False) -> 
     return data.copy(data=left.reshape(data.shape))
 
 
+def remove_spikes(data: Any) -> xr.DataArray:
+    """Leave out readings that jump far off their line for one or two rows, as when a meter changes its range.
+
+    A spike stands off the median of the five rows round it by more than half the range of such medians, and by more
+    than eight times the noise. A peak is kept if it is three rows wide, or if another sweep shows it too.
+
+    Returns
+    -------
+    xarray.DataArray
+        In Ω. Rows come without the spikes, and a grid has NaN in their place.
+    """
+    data = measured.converted(data)
+    fields, values = np.broadcast_to(data.B.values, data.shape).ravel(), data.values.ravel()
+    spikes = np.zeros(data.size, bool)
+    for indices in measured.line_indices(data):
+        if len(line := indices[np.isfinite(fields[indices] + values[indices])]) >= 2 * _AROUND:
+            line = line[np.argsort(fields[line])] if sweeps.is_shuffled(sweeps.numbered(fields[line])[0]) else line
+            spikes[line] = _spikes(fields[line], values[line])
+    return data[~spikes] if data.ndim == 1 else data.where(~spikes.reshape(data.shape))
+
+
 def on_grid(data: Any) -> xr.DataArray:
     """A grid as it is, and rows with their sweeps averaged."""
     data = measured.converted(data)
     return data.drop_vars("sweep", errors="ignore") if measured.is_grid(data) else average_sweeps(data)
+
+
+def _spikes(B: Floats, R: Floats) -> NDArray[np.bool_]:
+    from scipy.ndimage import median_filter
+
+    smooth, noise = median_filter(R, _AROUND, mode="mirror"), np.median(abs(np.diff(R))) / (0.6745 * np.sqrt(2))
+    height, least = abs(R - smooth), max(np.ptp(smooth) / 2, 8 * noise)
+    # Raised rows at nearly one field are one feature, which is real if they were not all measured in a row.
+    raised = np.flatnonzero(height > least / 2)
+    raised = raised[np.argsort(B[raised])]
+    for rows in np.split(raised, np.flatnonzero(np.diff(B[raised]) > 2 * np.median(abs(np.diff(B)))) + 1):
+        if len(rows) and np.ptp(rows) > _AROUND:
+            height[rows] = 0
+    return np.asarray(height > least)
 
 
 def _part(data: Any, sign: int) -> xr.DataArray:
@@ -152,7 +188,11 @@ def _default_grid(lines: list[Floats]) -> Floats:
         return fields
     steps = np.repeat([np.ptp(run) / (len(run) - 1) for run in runs], list(map(len, runs)))
     step = float(f"{max(np.median(steps), np.ptp(fields) / len(fields)):.2g}")
-    return (step * np.arange(round(fields[0] / step), round(fields[-1] / step) + 1)).round(12)
+    grid = (step * np.arange(round(fields[0] / step), round(fields[-1] / step) + 1)).round(12)
+    # An end that some lines only just miss would leave the map a ragged edge.
+    short = np.array([(B.min() - grid[0], grid[-1] - B.max()) for B in lines if len(B)]) / step
+    first, last = ((short > 0.25) & (short <= 1.25)).any(0) & (len(grid) > 3)
+    return grid[int(first) : len(grid) - int(last)]
 
 
 def _averaged(B: Floats, R: Floats, grid: Floats) -> Floats:

@@ -58,7 +58,8 @@ def comparison(
     for panel, data in zip(grid.flat, itertools.chain(*rows), strict=True):
         _draw(panel, data, source.result)
         _finish(panel, data, source, outer=ax is None)
-        if swept or (R.dims[-1] != "B" and ax is None):
+        one_line = source.result is None and any(name in R.coords for name in ("gate", "temperature"))
+        if swept or (ax is None and (R.dims[-1] != "B" or one_line)):
             panel.set_title(labels.title(data, source.result, swept[:-1]), fontsize="medium")
     style.legend(grid[0, 0])
     labels.note_mismatches(figure, source.result, ax)
@@ -173,7 +174,8 @@ def _line(ax: Axes, data: xr.DataArray, **look: Any) -> None:
 
 def _finish(ax: Axes, data: xr.DataArray, source: Source, *, outer: bool = True) -> None:
     """The line R = 0, the focusing fields and the label of R."""
-    ax.axhline(0, color="0.8", linewidth=0.6, zorder=0)
+    if source.result is not None or data.min() <= 0 <= data.max():  # measured peaks may stand on a large background
+        ax.axhline(0, color="0.8", linewidth=0.6, zorder=0)
     if data.dims[-1] == "B":
         _mark_focusing(ax, data, source)
     ax.set_ylabel(resistance_label(source.device))

@@ -50,7 +50,7 @@ def fan(
         By default the device's own.
     limit : float, optional
         The colours run from minus this many Ω to plus. By default that is the largest |R| of the median
-        curve, since R grows without bound towards the Dirac point.
+        curve, since R grows without bound towards the Dirac point. For measured data of one sign they span the data.
     device : Device, optional
         What a measured map was taken on, for the marks. The map then needs a coordinate ``density``.
     ax : matplotlib.axes.Axes, optional
@@ -66,7 +66,7 @@ def fan(
     if ax is not None and not alone:
         wanted = " and ".join(map(str, R.dims[:-2]))
         raise TmfError(f"One ax holds one fan. Select one {wanted} first, as in .sel(model='quantum').")
-    norm = _norm(R, limit)
+    norm = _norm(R, limit, measured=source.result is None)
     width, height = style.PANEL if alone else (4.4, 3.6)
     figure, grid = style.panels(
         len(rows), columns, ax=ax, size=(width + _BAR / columns, height + 0.3), sharex=True, sharey=True
@@ -99,9 +99,9 @@ def draw_measured(ax: Axes, rows: xr.DataArray, norm: Normalize) -> QuadMesh:
     return _draw(ax, dimensions.arranged(R, y, x), norm)
 
 
-def colour_scale(rows: xr.DataArray, limit: units.Quantity = None) -> CenteredNorm:
+def colour_scale(rows: xr.DataArray, limit: units.Quantity = None) -> Normalize:
     """The scale that `fan` gives a measured map."""
-    return _norm(steps.on_grid(rows), limit)
+    return _norm(steps.on_grid(rows), limit, measured=True)
 
 
 def _sets_density(coord: xr.DataArray) -> bool:
@@ -127,7 +127,11 @@ def _axes(R: xr.DataArray, x: Any, y: Any) -> tuple[str, str]:
     return across, up
 
 
-def _norm(R: xr.DataArray, limit: units.Quantity) -> CenteredNorm:
+def _norm(R: xr.DataArray, limit: units.Quantity, *, measured: bool) -> Normalize:
+    if limit is None and measured and (finite := R.values[np.isfinite(R.values)]).size:
+        low, high = np.quantile(finite, [0.02, 0.98])
+        if low * high > 0 and low < high:  # on a background, colours round zero would hide the peaks
+            return Normalize(low, high)
     if limit is None:
         size = abs(R).fillna(0).values
         through_neutrality = R.dims[-1] == "B" and R.ndim > 1 and _sets_density(R[R.dims[-2]])
@@ -137,7 +141,7 @@ def _norm(R: xr.DataArray, limit: units.Quantity) -> CenteredNorm:
 
 def _draw(ax: Axes, data: xr.DataArray, norm: Normalize) -> QuadMesh:
     y, x = (labels.axis(along, data[dim]) for along, dim in zip((ax.yaxis, ax.xaxis), data.dims, strict=True))
-    colours = matplotlib.colormaps["RdBu_r"].with_extremes(bad="0.6")
+    colours = matplotlib.colormaps["RdBu_r" if isinstance(norm, CenteredNorm) else "YlOrRd"].with_extremes(bad="0.6")
     return ax.pcolormesh(x, y, data.values, norm=norm, cmap=colours, rasterized=True)
 
 

@@ -64,11 +64,11 @@ def value(data: xr.DataArray, dim: str) -> str:
 
 
 def title(data: xr.DataArray, result: xr.Dataset | None, dims: Sequence[str]) -> str:
-    """The model of one panel, its values along `dims`, and a single field or temperature if that is not 0."""
+    """The model of one panel, its values along `dims`, a measured line's gate, and a field or temperature but 0."""
     fixed = [
         name
-        for name in ("B", "temperature")
-        if name not in dims and name in data.coords and not data[name].ndim and data[name].item()
+        for name in ("B", "temperature", *["gate"] * (result is None))
+        if name not in dims and name in data.coords and not data[name].ndim and (data[name].item() or name == "gate")
     ]
     words = [] if "model" in data.dims else [model(data, result)]
     words += [value(data, dim) for dim in (*dims, *fixed)]
