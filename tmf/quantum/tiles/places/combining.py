@@ -31,6 +31,7 @@ _LEAKY = 2.3  # ħv/L, the least width of a level when the borders absorb
 _LEAKY_WALLED = 1.2
 _LARGEST = 5.0  # ħv/L; a tile with a larger ε, or a wider range of it, has too many levels
 _SPREAD = 0.3  # of the distance to the nearest level, for most places of a group; twice that for all
+_STRICTER = 5  # a scattering matrix must be this much closer, as its places lie along a line and err alike
 _ROUNDING = 1e-7  # the factor is exact only to the square root of the rounding error
 FEWEST = 6  # places
 _MOST_SOURCES = 500
@@ -104,8 +105,8 @@ def combinations(samples: Numbers, allowed: Numbers, sides: Numbers, walled: boo
     points, means = samples * np.sqrt(_WEIGHTS), samples @ _WEIGHTS
     for scattering in False, True:
         for centre, group in _groups(points, distances, allowed, np.flatnonzero(usable & (direct != scattering))):
-            radius = distances[centre]
-            pivots, rest, weights = _interpolate((points[group] - points[centre]) / radius, allowed[group] / radius)
+            radius, own = distances[centre], allowed[group] / (_STRICTER if scattering else 1)
+            pivots, rest, weights = _interpolate((points[group] - points[centre]) / radius, own / radius)
             sources, members = np.append(group[pivots], centre), group[rest]
             if 2 * len(members) >= len(sources):
                 weights = np.column_stack([weights, 1 - weights.sum(axis=1)])
