@@ -1,5 +1,6 @@
 """The solves of a device with a potential: their order, and the checks that hold each V to the tolerance."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ Pair = tuple[float, float]  # the energy on the lattice and the field
 _RICHER = 1.5  # more depth for a check; the error falls about twentyfold
 _ROUNDS = 4
 _CHECKED = 0, 0.1, 0.3, 1  # of the way through a potential's fields
+_STRIDE = 23  # a long series is also checked at every so many pairs, as it meets narrower resonances
 _MARGIN = 5  # the checked points must be this far inside the tolerance, as a resonance elsewhere can be worse
 _OWN_MARGIN = 2  # where every point is checked, and is given its richer value
 
@@ -34,12 +36,13 @@ class _Series:
     depth: float
     error: float = 0.0
 
-    @property
+    @functools.cached_property
     def checked(self) -> list[Pair]:
         """The strongest field needs the widest band, and in the weakest the waves dwell longest between the walls."""
         if len(self.pairs) <= len(_CHECKED):
             return self.pairs
-        return [self.pairs[int(way * (len(self.pairs) - 1))] for way in _CHECKED]
+        ways = [self.pairs[int(way * (len(self.pairs) - 1))] for way in _CHECKED]
+        return list(dict.fromkeys(ways + self.pairs[_STRIDE::_STRIDE]))
 
     def points(self, pair: Pair) -> tuple[Point, Point]:
         """The lean and the rich solve of a pair."""
