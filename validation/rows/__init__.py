@@ -15,5 +15,6 @@ _NAMES = (
     "corbino",
     "cavity",
     "neutral",
+    "gate_sweep",
 )
 ROWS = {name: import_module(f"{__name__}.{name}") for name in _NAMES}
