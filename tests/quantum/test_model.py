@@ -109,10 +109,10 @@ def test_a_rerun_with_more_fields_solves_only_those(tmp_path, monkeypatch):
 
 
 def test_a_long_sweep_shares_a_few_plans(monkeypatch):
-    from tmf.quantum.tiles import engine
+    from tmf.quantum.tiles.plan import Planner
 
-    plans, plan = [], engine.plan
-    monkeypatch.setattr(engine, "plan", lambda *arguments: plans.append(arguments[1]) or plan(*arguments))
+    plans, plan = [], Planner.program
+    monkeypatch.setattr(Planner, "program", lambda *arguments: plans.append(arguments[1]) or plan(*arguments))
     device, fields = small_bar(0.015, density=3e12), np.linspace(0, 60, 220)
     result = tmf.quantum.transmission(device, fields, workers=1)
     assert 3 < len(plans) < 13

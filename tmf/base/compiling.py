@@ -6,7 +6,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
+from tmf.base import activity
 from tmf.base.errors import TmfWarning
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -27,8 +29,22 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
 
 def helper(**options: Any) -> Callable[[Function], Function]:
     """For a function that only kernels call. Its code is cached with theirs, and it needs no way in from Python."""
-    decorate = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
-    return cast(Callable[[Function], Function], decorate)
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Callable[[Function], Function], numba.njit(**options))
+
+
+class _Herald(event.Listener):
+    """Numba sends this event only for a function that it has not found on disk."""
+
+    def on_start(self, event: Any) -> None:
+        if event.data["dispatcher"].py_func.__module__.startswith("tmf."):
+            activity.report_compiling()
+
+    def on_end(self, event: Any) -> None:
+        """The next report, or the next finished point, takes the place of this one."""
+
+
+event.register("numba:compile", _Herald())
 
 
 @functools.cache

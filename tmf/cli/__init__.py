@@ -8,8 +8,11 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from tmf.base import activity
 from tmf.base.errors import TmfError, TmfWarning
 from tmf.cli import arguments
+
+_COMPILING = "Compiling the numerical kernels, for some seconds. They are kept, so only the first run waits for this."
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -41,15 +44,17 @@ def _stop(message: str, error: BaseException, status: int) -> int:
 
 @contextlib.contextmanager
 def _plain_notes() -> Iterator[None]:
-    """Show each warning once, as a line without Python's file and line number."""
+    """Show each warning once, as a line without Python's file and line number, and say when kernels are compiled."""
     seen = set()
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
         if (text := " ".join(str(message).split())) not in seen:
             seen.add(text)
-            print(f"note: {text}", file=sys.stderr)
+            from tqdm import tqdm  # it moves a progress bar out of the way
 
-    with warnings.catch_warnings():
+            tqdm.write(f"note: {text}", file=sys.stderr)
+
+    with warnings.catch_warnings(), activity.on_compiling(lambda: show(_COMPILING)):
         warnings.simplefilter("always", TmfWarning)
         warnings.showwarning = show
         yield

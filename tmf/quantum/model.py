@@ -138,6 +138,7 @@ class Run:
                 identity={"model": "quantum", "device": recipe.device, **identity, **revision},
                 label="quantum",
                 worker_bytes=problem.cost.bytes,
+                threads=isinstance(schedule, solve_order.Schedule) and schedule.threads,
             )
 
         try:

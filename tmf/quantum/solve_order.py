@@ -1,5 +1,6 @@
 """The solves of a sweep: which are needed, in what order, and the checks that hold them to the tolerance."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from tmf.physics import graphene
 from tmf.quantum.problem import Problem
 from tmf.quantum.tiles import resolution
 from tmf.quantum.worker_job import Group, Job, Recipe
+from tmf.sweeps import progress
 from tmf.sweeps.runner import Outcome
 
 Point = tuple[float, float, float, float]
@@ -21,6 +23,9 @@ _RICHER = 1.5  # more depth for a check; the error falls about twentyfold
 _ROUNDS = 4
 _SHORT = 20  # solves; so short a sweep runs along with its checks, since it has little to lose if they fail
 _MARGIN = 5  # the checked points must be this far inside the tolerance, as a resonance elsewhere can be worse
+_THREADED_FLOPS = 3e12  # a longer sweep pays for processes, which never wait for the interpreter and may die alone
+_LEAST_SOLVE = 1e9  # the Python round a small solve, which threads cannot share out, counted in operations
+_SERIES_FIELDS = 16, 48  # at each energy, to pay for a series that threads share, or that each process makes
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +36,7 @@ class Schedule:
     members: list[NDArray[np.float64]]
     depths: list[float]  # the first to try; 0 where nothing is projected
     samples: int
+    threads: bool = False  # whether local workers are threads, which share one plan and start at once
 
     @staticmethod
     def of(problem: Problem) -> "Schedule":
@@ -51,7 +57,9 @@ class Schedule:
                 graphene.A * problem.scale
             )
             widths, depths = resolution.bands(energies, fields, depth), depth + resolution.extra_depth(energies, width)
-        groups, members, first_depths = [], [], []
+        samples = options.samples or 1
+        threads = samples == 1 and len(pairs) * max(problem.cost.flops, _LEAST_SOLVE) < _THREADED_FLOPS
+        groups, members = [], []
         for level in np.unique(depths)[::-1]:
             left = depths == level
             for top in resolution.group_tops(widths[left]) if options.tolerance else [float(widths.max())]:
@@ -59,11 +67,13 @@ class Schedule:
                 if own.any():
                     widest = np.argmax(widths * own)
                     span = float(energies[own].min()), float(energies[own].max())
-                    groups.append(Group(top, span, (float(energies[widest]), float(fields[widest]))))
+                    group = Group(top, span, (float(energies[widest]), float(fields[widest])))
+                    groups.append(_with_sweep(group, pairs[own], float(level), options.tolerance, threads))
                     members.append(pairs[own])
-                    first_depths.append(float(level))
                 left &= ~own
-        return Schedule(Job(recipe, tuple(groups), options.tolerance), members, first_depths, options.samples or 1)
+        return Schedule(
+            Job(recipe, tuple(groups), options.tolerance), members, [g.depth for g in groups], samples, threads
+        )
 
     @property
     def solves(self) -> int:
@@ -73,50 +83,65 @@ class Schedule:
     def solve(self, run: Run) -> tuple[dict[tuple[float, ...], Outcome], float]:
         """The outcome at each (sample, energy, B), and the largest change in T that a richer basis made."""
         done: dict[Point, Outcome] = {}
+        depths, errors, every = list(self.depths), [0.0] * len(self.depths), list(range(len(self.depths)))
+        with progress.one_bar(self.solves + sum(len(group.checked) for group in self.job.groups)) as bar:
 
-        def need(points: list[Point]) -> None:
-            if missing := [point for point in dict.fromkeys(points) if point not in done]:
-                done.update(zip(missing, run(missing), strict=True))
+            def need(points: list[Point]) -> None:
+                if missing := [point for point in dict.fromkeys(points) if point not in done]:
+                    done.update(zip(missing, run(missing), strict=True))
 
-        depths, errors = list(self.depths), [0.0] * len(self.depths)
-        unsettled = [group for group, depth in enumerate(depths) if depth]
-        allowed = self.job.tolerance / _MARGIN
-        for attempt in range(_ROUNDS):
-            checks = {group: self._checks(group, depths[group]) for group in unsettled}
-            along = self._points(depths) if self.solves <= _SHORT and not attempt else []
-            # The plan that is made last is the first that the sweep needs.
-            need([*along, *(point for group in unsettled[::-1] for side in checks[group][::-1] for point in side)])
-            for group in unsettled:
-                pairs = [(done[lean].values, done[rich].values) for lean, rich in zip(*checks[group], strict=True)]
-                changes = [float(abs(a - b).max()) for a, b in pairs if a is not None and b is not None]
-                errors[group] = max(changes, default=math.nan)
-            unsettled = [group for group in unsettled if errors[group] > allowed and attempt + 1 < _ROUNDS]
-            for group in unsettled:
-                depths[group] += _RICHER
-        points = self._points(depths)
-        need(points)
-        return {point[:3]: done[point] for point in points}, float(np.fmax.reduce(errors))
+            # Threads share one plan, so they finish with it before the next. Other workers had better not wait.
+            for groups in [[group] for group in every] if self.threads else [every]:
+                unsettled = [group for group in groups if depths[group]]
+                for attempt in range(_ROUNDS):
+                    checks = {group: self._checks(group, depths[group]) for group in unsettled}
+                    short = self.solves <= _SHORT and not attempt and not self.threads
+                    # The plan that is made last is the first that the sweep needs.
+                    checked = [point for group in unsettled[::-1] for side in checks[group][::-1] for point in side]
+                    need([*(self._points(groups, depths) if short else []), *checked])
+                    for group in unsettled:
+                        errors[group] = _largest_change(*([done[point] for point in side] for side in checks[group]))
+                    allowed = self.job.tolerance / _MARGIN if attempt + 1 < _ROUNDS else math.inf
+                    unsettled = [group for group in unsettled if errors[group] > allowed]
+                    for group in unsettled:
+                        depths[group] += _RICHER
+                        bar.total += len(self.job.groups[group].checked)
+                need(self._points(groups, depths))
+        return {point[:3]: done[point] for point in self._points(every, depths)}, float(np.fmax.reduce(errors))
 
-    def _points(self, depths: list[float]) -> list[Point]:
+    def _points(self, groups: list[int], depths: list[float]) -> list[Point]:
         """In an order that lets a worker keep its lattice, its plan and its lead modes for as long as it can."""
         return [
-            (float(sample), energy, B, depth)
+            (float(sample), energy, B, depths[group])
             for sample in range(self.samples)
-            for pairs, depth in zip(self.members, depths, strict=True)
-            for energy, B in pairs.tolist()
+            for group in groups
+            for energy, B in self.members[group].tolist()
         ]
 
     def _checks(self, group: int, depth: float) -> tuple[list[Point], list[Point]]:
-        """A few points of a group, at its depth and at a richer one.
-
-        They take in its extremes. The strongest field needs the widest band, and in the weakest the waves dwell
-        longest between the walls.
-        """
-        pairs = self.members[group]
-        pairs = pairs[pairs[:, 0] >= graphene.T0 * resolution.lowest_energy(self.job.tolerance)]
-        places = np.array([0, 0.1, 0.3, 1]) * (len(pairs) - 1)
-        chosen = pairs[np.unique(places.astype(int))].tolist() if len(pairs) else []
+        """A few points of a group, at its depth and at a richer one."""
+        chosen = self.job.groups[group].checked
         return [(0.0, E, B, depth) for E, B in chosen], [(0.0, E, B, depth + _RICHER) for E, B in chosen]
+
+
+def _with_sweep(group: Group, pairs: NDArray[np.float64], depth: float, tolerance: float, threads: bool) -> Group:
+    """A group with its depth, the points of its check and the reach of its series.
+
+    The checked points take in its extremes. The strongest field needs the widest band, and in the weakest the waves
+    dwell longest between the walls.
+    """
+    if not depth:
+        return group
+    sound = pairs[pairs[:, 0] >= graphene.T0 * resolution.lowest_energy(tolerance)]
+    places = np.array([0, 0.1, 0.3, 1]) * (len(sound) - 1)
+    checked = tuple(map(tuple, sound[np.unique(places.astype(int))].tolist())) if len(sound) else ()
+    many = len(pairs) >= _SERIES_FIELDS[not threads] * len(np.unique(pairs[:, 0]))
+    return dataclasses.replace(group, depth=depth, checked=checked, swept_to=float(pairs[:, 1].max()) * many)
+
+
+def _largest_change(lean: list[Outcome], rich: list[Outcome]) -> float:
+    pairs = [(a.values, b.values) for a, b in zip(lean, rich, strict=True)]
+    return max((float(abs(a - b).max()) for a, b in pairs if a is not None and b is not None), default=math.nan)
 
 
 def solved_pair(

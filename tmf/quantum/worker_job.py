@@ -1,6 +1,8 @@
 """The job that a worker runs: one solve, on a lattice and a plan that the worker makes once."""
 
+import math
 import threading
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -8,7 +10,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from tmf.base import activity
 from tmf.base.errors import SingularError, ThresholdError, TmfError
+from tmf.base.latest import Latest
 from tmf.device import description
 from tmf.physics import graphene
 from tmf.quantum.kwant_engine import KwantEngine
@@ -19,6 +23,7 @@ from tmf.quantum.tiles.resolution import Resolution
 
 if TYPE_CHECKING:
     from tmf.quantum.tiles.engine import TileEngine
+    from tmf.quantum.tiles.plan import Planner
 
 SUM_RULE = 1e-7  # the most by which a row or a column of T may miss N_i
 _NEAR_THRESHOLD = 5  # more depth
@@ -44,10 +49,14 @@ class Group:
     top: float  # the widest band at the sweep's first depth, by which a point finds its group
     energies: tuple[float, float]  # the lowest and the highest
     widest: tuple[float, float]  # the energy and the field of the point with that band
+    depth: float = 0  # the first to try, for which the lattice is cut; 0 where nothing is projected
+    checked: tuple[tuple[float, float], ...] = ()  # the energies in meV and the real sample's fields of its check
+    swept_to: float = 0  # the real sample's strongest field, if there are enough fields to pay for a series
 
     def resolution(self, depth: float) -> Resolution:
         """What the group's plan must resolve at a depth."""
-        return Resolution(self.energies[1], max(resolution.band(*self.widest, depth), self.top), depth)
+        energy, band = self.energies[1], max(resolution.band(*self.widest, depth), self.top)
+        return Resolution(energy, resolution.trimmed(energy, band), depth)
 
 
 @dataclass(frozen=True)
@@ -73,20 +82,26 @@ class Job:
         too_close: set[float] = kept("thresholds", (self.recipe, group, depth), set)
         if energy not in too_close:
             try:
-                return self._on_tiles(sample, group.resolution(depth or np.inf), energy, B)
+                return self._on_tiles(sample, group, depth, energy, B)
             except ThresholdError:
                 if not depth:
                     raise
                 too_close.add(energy)
-        return self._on_tiles(sample, group.resolution(depth + _NEAR_THRESHOLD), energy, B)
+        return self._on_tiles(sample, group, depth + _NEAR_THRESHOLD, energy, B)
 
-    def _on_tiles(self, sample: int, wanted: Resolution, energy: float, B: float) -> NDArray[np.float64]:
-        built = atoms(self.recipe, sample)
+    def _on_tiles(self, sample: int, group: Group, depth: float, energy: float, B: float) -> NDArray[np.float64]:
+        built, (wanted, near) = (
+            atoms(self.recipe, sample),
+            (group.resolution(d or math.inf) for d in (depth, group.depth)),
+        )
+        # The richer side of a check takes no series, so that the check sees the error of that too.
+        swept_to = 0 if depth > group.depth and (energy, B) in group.checked else group.swept_to
         try:
-            return check_sum_rule(tiles(self.recipe, sample, wanted).transmission(energy, B), built, energy)
+            T = tiles(self.recipe, sample, wanted, 0, near).transmission(energy, B, swept_to)
+            return check_sum_rule(T, built, energy)
         except SingularError:
             # Nothing pivots between tiles, so one may be singular where the device is not. Other tiles will not be.
-            return check_sum_rule(tiles(self.recipe, sample, wanted, 1).transmission(energy, B), built, energy)
+            return check_sum_rule(tiles(self.recipe, sample, wanted, 1, near).transmission(energy, B), built, energy)
 
     def group(self, energy: float, B: float) -> Group:
         """The group of a point."""
@@ -103,21 +118,50 @@ def check_sum_rule(T: NDArray[np.float64], built: building.Lattice, energy: Arra
     return T
 
 
+class _Sample:
+    """The lattice of one sample and its latest plan, shared by the threads that solve it."""
+
+    def __init__(self) -> None:
+        self.lattice = Latest[building.Lattice]()
+        self.planner: Latest[Planner] = Latest()
+        self.engine: Latest[TileEngine] = Latest()
+
+
+_samples: weakref.WeakValueDictionary[tuple[Recipe, int], _Sample] = weakref.WeakValueDictionary()
+
+
+def _sample(recipe: Recipe, sample: int) -> _Sample:
+    return kept("sample", (recipe, sample), lambda: _samples.setdefault((recipe, sample), _Sample()))
+
+
 def atoms(recipe: Recipe, sample: int) -> building.Lattice:
     """The lattice of one sample."""
 
     def make() -> building.Lattice:
+        activity.report("placing the atoms")
         return building.build(description.from_json(recipe.device), recipe.scale, recipe.roughness, recipe.seed, sample)
 
-    return kept("lattice", (recipe, sample), make)
+    return _sample(recipe, sample).lattice.get(None, make)
 
 
-def tiles(recipe: Recipe, sample: int, wanted: Resolution, shift: int = 0) -> "TileEngine":
-    """The planned lattice of one sample."""
+def tiles(
+    recipe: Recipe, sample: int, wanted: Resolution, shift: int = 0, near: Resolution | None = None
+) -> "TileEngine":
+    """The planned lattice of one sample. Plans that are `near` to one resolution share their tiles."""
     from tmf.quantum.tiles.engine import TileEngine  # numba is loaded only where something is solved
+    from tmf.quantum.tiles.mirror import Mirror
+    from tmf.quantum.tiles.plan import Planner
 
-    key = recipe, sample, wanted, shift
-    return kept("engine", key, lambda: TileEngine(atoms(recipe, sample), recipe.scale, wanted, shift))
+    built, shared, near = atoms(recipe, sample), _sample(recipe, sample), near or wanted
+
+    def make() -> TileEngine:
+        # The other tiles must not have the same left half, since that may be the singular one.
+        planner = shared.planner.get(
+            (near, shift), lambda: Planner(built, near, shift, None if shift else Mirror.of(built))
+        )
+        return TileEngine(built, recipe.scale, wanted, planner=planner)
+
+    return shared.engine.get((wanted, near, shift), make)
 
 
 def _kwant(recipe: Recipe, sample: int) -> KwantEngine:

@@ -4,7 +4,6 @@ import collections
 import concurrent.futures as futures
 import contextlib
 import queue
-import sys
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -12,12 +11,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from tqdm import tqdm
 
-from tmf.base import units
+from tmf.base import activity, units
 from tmf.base.errors import TmfError
 from tmf.base.files import PathLike
-from tmf.sweeps import clusters
+from tmf.sweeps import clusters, progress
 from tmf.sweeps import workers as local
 from tmf.sweeps.axes import check_points
 from tmf.sweeps.checkpoints import Checkpoint, Point
@@ -30,6 +28,7 @@ if TYPE_CHECKING:
 Job = Callable[[Any], ArrayLike]
 
 _TASK_SECONDS = 0.2  # quicker points travel in batches of about this long
+_STARTING = "the workers are setting up, and on a first run compiling"
 _OPEN_TASKS = 2000  # on an executor whose size is not known
 
 
@@ -106,15 +105,16 @@ def run(
     distinct = dict.fromkeys(asked)
     missing = [point for point in distinct if point not in done]
 
-    with _bar(label, len(distinct), len(distinct) - len(missing), resources.progress) as bar:
+    with progress.of_run(label, len(distinct), len(distinct) - len(missing), resources.progress) as bar:
 
         def finish(outcomes: Mapping[Point, Outcome]) -> None:
             done.update(outcomes)
             if kept:
                 kept.add({point: values for point, (values, _) in outcomes.items() if values is not None})
-            bar.update(len(outcomes))
+            bar.finished(len(outcomes))
 
         if executor is not None:
+            activity.report(_STARTING)
             _on_executor(job, missing, finish, executor, worker_bytes)
         elif len(missing) < 2 or workers == 1 or (size := min(local.count(workers, worker_bytes), len(missing))) == 1:
             with local.one_blas_thread():
@@ -123,6 +123,7 @@ def run(
         elif threads:
             _on_threads(job, missing, finish, size)
         else:
+            activity.report(_STARTING)
             _on_processes(job, missing, finish, size)
     return [done[point] for point in asked]
 
@@ -131,20 +132,6 @@ def reason(error: BaseException) -> str:
     """An exception as the one line of a point's status."""
     text = " ".join(str(error).split())[:300]
     return text if isinstance(error, TmfError) and text else f"{type(error).__name__}: {text}".removesuffix(": ")
-
-
-def _bar(label: str, total: int, initial: int, progress: bool | None) -> tqdm:
-    watched = bool(sys.stderr and sys.stderr.isatty()) or "ipykernel" in sys.modules
-    return tqdm(
-        desc=label,
-        total=total,
-        initial=initial,
-        disable=not (watched if progress is None else progress) or initial == total,
-        delay=0 if progress else 1,
-        mininterval=0.2 if watched else 10,  # a batch job's log stays short
-        smoothing=0.05,
-        bar_format="{l_bar}{bar}| {n_fmt}/{total_fmt}, {elapsed} spent, {remaining} left",
-    )
 
 
 def _attempt(job: Job, point: Point) -> Outcome:

@@ -13,7 +13,7 @@ from tmf.base.errors import SingularError
 from tmf.device import description
 from tmf.device.mouths import mouths
 from tmf.physics import graphene
-from tmf.quantum import Roughness, worker_job
+from tmf.quantum import Roughness, solve_order, worker_job
 from tmf.quantum.lattice import building
 from tmf.quantum.tiles import bases, resolution
 from tmf.quantum.tiles.engine import TileEngine
@@ -106,8 +106,9 @@ def test_the_projection_acts_and_stays_within_the_tolerance(device, B, roughness
     result = tmf.quantum.transmission(device, B, roughness=roughness, workers=1)
     error = np.abs(result.transmission - exact.transmission).values.max()
     assert 1e-13 < error < 1e-6
-    # The estimate is the gap between two bases, and so holds the richer one's own error too.
-    assert error / 2 < result.attrs["estimated_error"] < 3 * error
+    # A short stretch may drop the same function at both depths, which the gap between them cannot show. That is what
+    # the check's margin is for.
+    assert error / solve_order._MARGIN < result.attrs["estimated_error"] < 3 * error
     assert exact.attrs["estimated_error"] == 0
 
 

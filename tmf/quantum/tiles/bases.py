@@ -134,7 +134,7 @@ def _leading(family: Family, shape: Shape, moments: _Moments) -> tuple[Numbers, 
     envelopes = family.envelopes(moments.nodes, shape.count, shape.profile)
     halves = np.stack((moments.matrix.real, moments.matrix.imag)[: family.valleys], axis=1)
     columns = (halves.reshape(-1, len(envelopes)) @ envelopes).reshape(len(halves), -1)
-    least = math.exp(-2 * family.depth) / family.valleys
+    least = math.exp(-2 * family.depth_of(shape.count)) / family.valleys
     squares, vectors = np.linalg.eigh(columns @ columns.T)
     if 1e-14 * squares[-1] > least:  # the squares are quicker, but here rounding has swamped the small ones
         vectors, values, _ = np.linalg.svd(columns, full_matrices=len(columns) > columns.shape[1])

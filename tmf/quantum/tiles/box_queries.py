@@ -5,6 +5,7 @@ A box (c0, c1, m0, m1) owns the elements in columns c0 â‰¤ c < c1 of chains m0 â
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,7 +54,7 @@ def _touches(elements: Keys, box: Box, site: int) -> bool:
 
 
 @helper()
-def _clip(runs: Keys, box: Box, out: Keys, count: int) -> int:
+def _clip(runs: Keys, box: Box, out: Keys, count: Any) -> int:
     """Append the starts and stops of the runs within a box."""
     for chain in range(box[2], box[3]):
         low, high = chain * CHAIN + box[0], chain * CHAIN + box[1]

@@ -18,6 +18,11 @@ from tmf.quantum.tiles.resolution import Resolution
 Numbers = NDArray[np.float64]
 
 _CLEAR = 0.7  # a stretch this far from every wall, for its length, takes the basis of the open lattice
+_TYPICAL = (
+    10.0,
+    64.0,
+)  # a stretch of this many radians at k_F, or lattice constants if that is longer, has the depth itself
+_GRADE = 0.7  # the depth that a stretch gives up for each factor of e in its length
 _RIM = np.exp(-1j * np.pi * (np.arange(11) + 0.5) / 11)  # where the poles lie on each half disc that is clear of walls
 
 
@@ -37,6 +42,12 @@ class Family:
         # the band, which carries the current. The factors were set on sweeps of bars from s = 1 to 20.
         self.band_weight = 300 + 60 * (pitch / self.spread) ** 2
         self.tail_weight = max(0.55 * pitch / self.spread, 1) ** 0.35
+        self._typical = max(_TYPICAL[0] * math.sqrt(3) / 2 / max(resolution.energy, 1e-9), _TYPICAL[1]) / pitch
+        self._grade = 0 if resolution.springs else _GRADE
+
+    def depth_of(self, count: int) -> float:
+        """Short stretches make most of the error, since they are many, and long ones most of the work."""
+        return self.depth - min(max(self._grade * math.log(count / self._typical), -0.5), 0.35 * self.depth)
 
     def _wave_numbers(self, energy: float) -> tuple[float, float]:
         """The centre and the half width of one valley's Fermi surface, in radians for each site."""

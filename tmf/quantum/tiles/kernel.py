@@ -7,7 +7,7 @@ change of basis and a Schur update then take real products alone, with at most h
 import math
 import re
 import sys
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from llvmlite import binding
@@ -38,7 +38,7 @@ _dtrsm = _routine("blas", "dtrsm", 11)
 _zhetrf = _routine("lapack", "zhetrf", 8)
 _ONE, _MINUS_ONE = np.array([1.0, -1.0]).view(np.int64).tolist()  # as bits
 # C = A B, C = Aᵀ B, and the same with +=. Numba would compile a function anew for each of Python's own integers.
-_SET, _SET_TRANSPOSED, _ADD, _ADD_TRANSPOSED = np.arange(4)
+_SET, _SET_TRANSPOSED, _ADD, _ADD_TRANSPOSED = cast(list[int], np.arange(4))
 _WORDS = 15  # the cell that holds the length of LAPACK's integers, in words of 32 bits
 
 
@@ -264,7 +264,10 @@ def _update(front: Numbers, pivots: Numbers, X: Numbers, Y: Numbers, result: Num
 def _eliminate(
     front: Numbers, inner: int, square: float, result: Numbers, work: Numbers, pivot: Numbers, cells: Indices
 ) -> bool:
-    """The Schur complement of the first `inner` unknowns, after taking E² from their diagonal. False if singular."""
+    """The Schur complement of the first `inner` unknowns, after taking E² from their diagonal. False if singular.
+
+    The pivots, whose product is the determinant of that block, are left at the start of `pivot`.
+    """
     kept = len(result)
     if inner == 0 or kept == 0:
         for row in range(kept):
@@ -285,7 +288,9 @@ def _eliminate(
     cells[0], cells[1], cells[2], cells[3], cells[4], cells[5] = ord("R"), ord("U"), ord("N"), kept, 2 * inner, _ONE
     _dtrsm(p, p + 8, p + 16, p + 8, p + 24, p + 32, p + 40, _at(pivot, 0), p + 32, _at(X, 0), p + 24)
     _diagonalise(D, X)
-    _update(front, D[:, 0], X, Y, result, cells)
+    for k in range(inner):
+        pivot[k] = D[k, 0]
+    _update(front, pivot[:inner], X, Y, result, cells)
     return True
 
 
@@ -333,6 +338,11 @@ def run(
         result = store[step["home"] :][: kept * kept].reshape(kept, kept)
         if not _eliminate(front, step["inner"], square, result, work, pivot, cells):
             return math.inf
+        if step["determinant_at"]:
+            logarithm, sign = 0.0, 1.0
+            for k in range(step["inner"] if kept else 0):
+                logarithm, sign = logarithm + math.log(abs(pivot[k])), sign * math.copysign(1.0, pivot[k])
+            store[step["determinant_at"]], store[step["determinant_at"] + 1] = logarithm, sign
         for i in range(kept):
             growth = max(growth, abs(result[i, i])) if math.isfinite(result[i, i]) else math.inf
     return growth

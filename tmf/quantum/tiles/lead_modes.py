@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, linalg, sparse
+from scipy import fft, sparse
 
 from tmf.quantum.lattice import honeycomb
 from tmf.quantum.tiles import borders
@@ -72,7 +72,9 @@ def _zigzag(chains: int, rows: list[NDArray[Any]], values: list[NDArray[np.float
 
     def at(energy: float) -> tuple[NDArray[np.complex128], int]:
         lower = np.hstack([-J.T, energy**2 * one_y - D_y])
-        squares, vectors = linalg.eig(np.vstack([np.hstack([energy**2 * one_x - D_x, zero]) - J @ lower, lower]))
+        # NumPy's, unlike SciPy's, lets other threads run.
+        found, vectors = np.linalg.eig(np.vstack([np.hstack([energy**2 * one_x - D_x, zero]) - J @ lower, lower]))
+        squares = found.astype(complex)
         is_open = (squares.imag == 0) & (squares.real > 0) & (squares.real < 4)
         root = np.sqrt(squares * (squares - 4))
         larger = np.where(abs(squares - 2 + root) >= abs(squares - 2 - root), squares - 2 + root, squares - 2 - root)

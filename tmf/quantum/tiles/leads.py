@@ -1,5 +1,6 @@
 """What the ribbons add to a plan at their energies, and the transmissions once every tile is eliminated."""
 
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -35,20 +36,20 @@ class Leads:
         self.program, self.count, self.local = program, count, local
         self.bytes = 8 * sum(4 * port.size**2 + port.ribbon.rows * port.size for port in program.ports)
         self._self_energies = {port: lead_modes.self_energy(port) for port in program.ports}
-        self._last: Attached | None = None
+        self._own = threading.local()
         owners = [port.lead for port in program.ports for _ in range(port.channels)]
         images = [mirror.twins[owner] for owner in owners] if (mirror := program.tiling.mirror) else []
         self._member = np.eye(count)[owners + images]
 
     def at(self, energies: Sequence[float]) -> Attached:
-        """The leads at an energy for each ribbon, in units of t0. They are kept for the next field."""
-        if self._last is None or self._last.energies != tuple(energies):
+        """The leads at an energy for each ribbon, in units of t0. Each thread keeps them for its next field."""
+        last: Attached | None = getattr(self._own, "last", None)
+        if last is None or last.energies != tuple(energies):
             real, turns, rates = zip(*(self._turned(p, energies[p.lead]) for p in self.program.ports), strict=True)
             data = np.concatenate([matrix.ravel() for pair in zip(real, turns, strict=True) for matrix in pair])
-            self._last = Attached(
-                tuple(energies), data, np.concatenate(rates * (2 if self.program.tiling.mirror else 1))
-            )
-        return self._last
+            halves = 2 if self.program.tiling.mirror else 1
+            last = self._own.last = Attached(tuple(energies), data, np.concatenate(rates * halves))
+        return last
 
     def transmission(self, packed: Numbers, rates: Numbers, square: float = 0) -> Numbers:
         """T_ij from the last tile's complement, less `square` on its diagonal."""

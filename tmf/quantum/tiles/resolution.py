@@ -11,6 +11,7 @@ from tmf.quantum.lattice import honeycomb
 _SLOPE = 2 / math.sqrt(3)  # wave number over energy on the Dirac cone
 _LEAST_BAND = 1.06  # without a margin no wall would ever be out of range
 _AIRY = 0.6  # the WKB exponent at the edge of the band, over the depth
+_NEEDED, _WARPING = 0.8, 0.45  # the share of the margin that a plan takes, and its growth with the energy
 _PLAN_COST = 30  # solves that another plan must save, to pay for itself and for its check
 
 
@@ -60,6 +61,12 @@ def bands(energy: NDArray[np.float64], B: NDArray[np.float64], depth: float) -> 
         root = np.sqrt(p**2 - k**2)
         p = np.maximum(p - ((p * root - k**2 * np.arccosh(p / k)) / 2 - action) / root, _LEAST_BAND * k)
     return p / _SLOPE
+
+
+def trimmed(energy: float, band: float) -> float:
+    """The part of a group's widest band that its plan needs. A warped Fermi surface has longer tails, and needs all."""
+    share = min(_NEEDED + _WARPING * energy, 1)
+    return band if band <= _LEAST_BAND * energy else max(energy + share * (band - energy), _LEAST_BAND * energy)
 
 
 def group_tops(widths: NDArray[np.float64]) -> list[float]:

@@ -30,6 +30,7 @@ STEP = _columns(
     "chains",
     "springs",  # the first inner unknowns: dropped functions, each of which gets 1 on its diagonal
     "weights_at",  # for each element, its weight and a term for each neighbour's diagonal; 0 for weights of 1
+    "determinant_at",  # where in the store to leave log |det| of the inner block, and its sign; 0 for nowhere
 )
 
 LINK = _columns(

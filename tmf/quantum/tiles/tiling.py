@@ -21,6 +21,7 @@ from tmf.quantum.tiles.tile import Mouth, Tile
 
 # Columns × chains. With springs a leaf is solved at each of its places, so it must be quick to solve and not to plan.
 _LEAF_AREA, _SPRUNG_LEAF_AREA = 128, 48
+_SQUARE = 1.3  # a box whose sides differ by less may be cut either way
 _ALONG_CHAIN = Line(2, -CHAIN)
 _ACROSS_CHAINS = Line(2 * CHAIN, 1), Line(2 * CHAIN, -1)  # in the column before a cut, and in the column after it
 
@@ -121,9 +122,9 @@ class _Cutter:
         return self.tiles[key]
 
     def _merged(self, box: Box, corner: int, sites: Keys, border: _Border, share: float) -> Tile:
-        cut = self._choose_cut(box)
+        cut = self._choose_cut(box, border.leads)
         boxes, halves = _halves(box, cut), (_Border([], [], []), _Border([], [], []))
-        opened = []
+        opened: list[int] = []
         for lead in border.leads:
             side = int(np.bitwise_or.reduce(self._sides(boxes, self.mouths[lead])))
             whole = side in (1, 2) and cut.at < box[2 * cut.axis + 1]
@@ -246,10 +247,15 @@ class _Cutter:
             found += [Stretch(runs[index], line, runs[index + 1]) for index in range(0, end, 2)]
         return found
 
-    def _choose_cut(self, box: Box) -> Cut:
+    def _choose_cut(self, box: Box, leads: list[int]) -> Cut:
         """Halve the longer side, but move a cut that would run close beside a wall, where nothing is smooth."""
         width, height = (box[1] - box[0]) / 2, (box[3] - box[2]) * honeycomb.CHAIN_PITCH
         axis = int(height > width)
+        if leads and max(width, height) < _SQUARE * min(width, height):
+            # A mouth that stays whole is attached sooner, and then only its open channels are carried on.
+            spans = [[np.ptp(part) for part in honeycomb.unpack(self.mouths[lead])] for lead in leads]
+            along, across = np.max(spans, axis=0) * (0.5, honeycomb.CHAIN_PITCH) / (width, height)
+            axis = int(along > across) if max(along, across) > 0.5 else axis
         low, high = box[2 * axis : 2 * axis + 2]
         if high - low < 4:
             return Cut(axis, (low + high + 1) // 2)
