@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmarks.peer import UnfairPeerError
 from tmf.sweeps import workers
 
-NAMES = ("peer", "shapes", "sizes", "sweeps", "billiard", "startup", "readers", "estimates", "potentials")
+NAMES = ("peer", "release", "shapes", "sizes", "sweeps", "billiard", "startup", "readers", "estimates", "potentials")
 OUTPUT = Path(__file__).parent / "output"
 
 

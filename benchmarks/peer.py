@@ -63,7 +63,7 @@ def measure() -> dict[str, float]:
     # One long solve averages over the machine's slow spells, so the short ones are averaged too.
     their_field, our_field, our_setup = map(statistics.mean, (their_fields, our_fields, our_setups))
     return {
-        "one more field, Kwant over tiles": their_field / our_field,
+        "one more field, Kwant over tiles (target: 250)": their_field / our_field,
         "set-up, Kwant over tiles": their_setup / our_setup,
         "largest difference in T": gap,
         "Kwant, field (s)": their_field,

@@ -15,6 +15,8 @@ from tmf.quantum.lattice import building
 from tmf.quantum.problem import QuantumOptions, pose
 from tmf.quantum.solve_order import Schedule
 from tmf.quantum.tiles.engine import TileEngine
+from tmf.quantum.tiles.mirror import Mirror
+from tmf.quantum.tiles.plan import Planner
 from tmf.sweeps.axes import Axes
 
 PEAK = 0.14  # T, the first focusing peak of the paper's bar
@@ -48,7 +50,8 @@ class Planned:
         asked = pose(device, Axes.of(device, B), QuantumOptions.of(device, scale=scale))
         schedule = Schedule.of(asked)
         wanted = schedule.job.groups[0].resolution(schedule.depths[0] + richer)
-        engine = TileEngine(building.build(device, asked.scale, roughness), asked.scale, wanted)
+        built = building.build(device, asked.scale, roughness)
+        engine = TileEngine(built, asked.scale, wanted, planner=Planner(built, wanted, mirror=Mirror.of(built)))
         engine.leads(wanted.energy)
         return Planned(engine, float(asked.energies[0][0]), B)
 
