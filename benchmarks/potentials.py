@@ -59,7 +59,13 @@ def one_device(name: str) -> dict[str, float]:
     with workers.one_blas_thread():
         solve, plain = settled(DEVICES[name]), Planned.of(BAR)
         T = solve()
-        seconds = in_turns({"gated": solve, "plain": plain.solve}, 9 if name == "junction" else 2)
+        calls = {
+            "gated": solve,
+            "plain": plain.solve,
+            "swept": lambda: plain.engine.transmission(plain.energy, PEAK, PEAK),
+        }
+        calls["swept"]()
+        seconds = in_turns(calls, 9 if name == "junction" else 2)
         memory = peak_memory()
         error = abs(solve(richer=3) - T).max()
     if not error < TOLERANCE:
@@ -67,6 +73,7 @@ def one_device(name: str) -> dict[str, float]:
     target = " (target at most 5)" * (name == "junction")
     return {
         f"{name}: one more field over the plain bar's{target}": seconds["gated"] / seconds["plain"],
+        f"{name}: the same where the plain bar has its series in the field": seconds["gated"] / seconds["swept"],
         f"{name}: one more field (s)": seconds["gated"],
         f"{name}: error in T (target under 1e-3)": error,
         f"{name}: peak memory, checks included (GB, target under 2)": memory,

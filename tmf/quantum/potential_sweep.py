@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ from tmf.quantum.potential_job import Job, Point, Setting
 from tmf.quantum.problem import Problem
 from tmf.quantum.tiles import resolution
 from tmf.quantum.worker_job import Recipe
+from tmf.sweeps import progress
 from tmf.sweeps.runner import Outcome
 
 Run = Callable[[list[Point]], list[Outcome]]
@@ -104,23 +105,9 @@ class Schedule:
 
     def solve(self, run: Run) -> tuple[dict[tuple[float, ...], Outcome], float]:
         """The outcome at each (sample, number of the setting, energy, B), and the estimated error in T."""
-        done: dict[Point, Outcome] = {}
-
-        def need(points: list[Point]) -> None:
-            if missing := sorted({point for point in points if point not in done}, key=self._turn):
-                done.update(zip(missing, run(missing), strict=True))
-
         numbered, tolerance = self._series(), self.job.tolerance
         everything = list(dict.fromkeys(numbered.values()))
-        unsettled = everything if self.depth else []
-        for attempt in range(_ROUNDS):
-            for series in unsettled if attempt else ():
-                series.depth += _RICHER
-            need([point for series in unsettled for pair in series.checked for point in series.points(pair)])
-            unsettled = [series for series in unsettled if not series.settles(done, tolerance)]
-        trusted = [series for series in everything if series.error <= tolerance]
-        need([series.points(pair)[0] for series in trusted for pair in series.pairs])
-
+        done = self._settle(everything, run)
         outcomes: dict[tuple[float, ...], Outcome] = {}
         leads = len(self.problem.mouths)
         fields = list(zip(self.problem.axes.B.tolist(), _solved_fields(self.problem), strict=True))
@@ -131,7 +118,26 @@ class Schedule:
                     if values is not None and B * solved < 0:
                         values = values.reshape(leads, leads).T.ravel()
                     outcomes[sample, number, energy, B] = Outcome(values, status)
-        return outcomes, max((series.error for series in trusted), default=math.nan)
+        return outcomes, max((series.error for series in everything if series.error <= tolerance), default=math.nan)
+
+    def _settle(self, everything: list[_Series], run: Run) -> dict[Point, Outcome]:
+        """Deepen each series until its check passes, and then solve the rest of those that met the tolerance."""
+        done: dict[Point, Outcome] = {}
+
+        def need(points: Iterable[Point]) -> None:
+            if missing := sorted({point for point in points if point not in done}, key=self._turn):
+                done.update(zip(missing, run(missing), strict=True))
+
+        unsettled, tolerance = everything if self.depth else [], self.job.tolerance
+        with progress.one_bar(sum(len(series.pairs) for series in everything)) as bar:
+            for attempt in range(_ROUNDS):
+                for series in unsettled:
+                    series.depth += _RICHER * bool(attempt)
+                    bar.total += len(series.checked)
+                need(point for series in unsettled for pair in series.checked for point in series.points(pair))
+                unsettled = [series for series in unsettled if not series.settles(done, tolerance)]
+            need(series.points(pair)[0] for series in everything if series.error <= tolerance for pair in series.pairs)
+        return done
 
     def _series(self) -> dict[tuple[int, int], _Series]:
         """The series of each sample and setting. Settings that differ only for the billiard share theirs."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tmf.base import limits
+from tmf.base import activity, limits
 from tmf.base.errors import SingularError, TooLargeError
 from tmf.quantum.lattice import honeycomb
 from tmf.quantum.lattice.building import Lattice
@@ -64,6 +64,7 @@ class PlaceEngine:
         """The place of the whole lattice."""
         if self._last is None or (self._last.local, self._last.accuracy) != (local, accuracy):
             self._last = None  # the old one goes first, to keep the memory down
+            activity.report("choosing the places to solve")
             root = np.array([len(self.kinds.step) - 1]), np.array([self.program.corner])
             self._last = self.places(local, accuracy, *root)
         return self._last
