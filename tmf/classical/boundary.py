@@ -35,10 +35,10 @@ class Boundary(NamedTuple):
     levels: NDArray[np.int64]  # each level's first group, and the end of the last
 
 
-def prepared(rings: tuple[outline.Ring, ...]) -> Boundary:
-    """The boundary of any rings, about the centre of the first."""
+def prepared(rings: tuple[outline.Ring, ...], origin: NDArray[np.float64] | None = None) -> Boundary:
+    """The boundary of any rings, by default about the centre of the first."""
     low, high = rings[0].points.min(0), rings[0].points.max(0)
-    origin, size = (low + high) / 2, float(np.hypot(*(high - low)))
+    origin, size = (low + high) / 2 if origin is None else origin, float(np.hypot(*(high - low)))
     parts = [_straight_runs(ring.points - origin, ring.lead) for ring in _neighbours_together(rings)]
     sides, edges, edge_start, edge_lead = (np.concatenate(column) for column in zip(*parts, strict=True))
     gap = size / len(sides)

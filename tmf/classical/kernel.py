@@ -412,10 +412,14 @@ def close_gaps(work: Any, count: int, filled: int, free: int) -> int:
     return count
 
 
+def aligned(size: int) -> Floats:
+    """At least so many zeros, starting on a cache line."""
+    return (pool := np.zeros(size + 8))[-pool.ctypes.data % 64 // 8 :]
+
+
 def workspace(discs: int, indexed: int) -> tuple[Any, Any]:
     """The pool with its streams and lanes, and room to search so many groups of discs over so many sides."""
-    pool = np.zeros(_SCRATCH.stop + 8)
-    work = pool[-pool.ctypes.data % 64 // 8 :], np.zeros(LANES, np.uint64), np.arange(LANES)  # on a cache line
+    work = aligned(_SCRATCH.stop), np.zeros(LANES, np.uint64), np.arange(2 * LANES + 1)
     return work, (np.empty((discs, 4, _FAN)), np.empty((2, LANES * indexed + _FAN), np.int32))
 
 

@@ -4,9 +4,10 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 
-from tmf.classical.refraction import cells
+from tmf.classical.refraction import cells, zones
 from tmf.device.description import Device
 from tmf.device.potential import Potential, Term
 
@@ -40,17 +41,19 @@ def of(device: Device, sample: int, weights: tuple[float, ...]) -> Patches:
     cubics = (values - values[:, :1]) @ _TO_POWERS  # so that a flat cell comes out exactly flat
     cubics[:, 0] += values[:, 0]
     steepest = 1.1 * float((np.hypot(cubics[:, 1], cubics[:, 4]) / mesh.sizes).max())
-    return Patches(cubics, abs(mesh.steps @ weights[:gates]), float(values.min()), float(values.max()), steepest)
+    return Patches(
+        cubics, abs(zones.of(device).steps @ weights[:gates]), float(values.min()), float(values.max()), steepest
+    )
 
 
 @functools.lru_cache(maxsize=2)
 def _coverages(device: Device) -> list[tuple[NDArray[np.intp], NDArray[np.intp], Singles]]:
     """For each gate: the cells that it covers whole, those at its edge, and its coverage at the nodes of those."""
-    mesh, found = cells.of(device), []
+    mesh, origin, found = cells.of(device), zones.of(device).origin, []
     for coverage, sloped in zip(device._coverages, mesh.sloped, strict=True):
-        covered = coverage(*mesh.centres.T) > 0.5
+        covered = shapely.contains_xy(coverage.shape, *(mesh.centres + origin).T)
         covered[sloped] = False
-        found.append((np.flatnonzero(covered), sloped, _at_nodes(coverage, mesh, sloped)))
+        found.append((np.flatnonzero(covered), sloped, _at_nodes(coverage, device, sloped)))
     return found
 
 
@@ -58,14 +61,14 @@ def _coverages(device: Device) -> list[tuple[NDArray[np.intp], NDArray[np.intp],
 def _others(device: Device, sample: int) -> Singles:
     """The puddles and the sampled potential together, in meV at every node. No sweep changes their weights."""
     mesh, terms = cells.of(device), Potential.of(device, sample=sample).terms[len(device.gates) :]
-    return functools.reduce(np.add, (_at_nodes(term, mesh, np.arange(len(mesh.sizes))) for term in terms))
+    return functools.reduce(np.add, (_at_nodes(term, device, np.arange(len(mesh.sizes))) for term in terms))
 
 
-def _at_nodes(term: Term, mesh: cells.Cells, chosen: NDArray[np.intp]) -> Singles:
-    values = np.empty((len(chosen), 16), np.float32)
+def _at_nodes(term: Term, device: Device, chosen: NDArray[np.intp]) -> Singles:
+    mesh, origin, values = cells.of(device), zones.of(device).origin, np.empty((len(chosen), 16), np.float32)
     for start in range(0, len(chosen), _AT_ONCE):
         part = chosen[start : start + _AT_ONCE]
-        (x, y), sizes = mesh.centres[part].T[..., None], mesh.sizes[part, None]
+        (x, y), sizes = (mesh.centres[part] + origin).T[..., None], mesh.sizes[part, None]
         found = term((x + sizes * np.repeat(_NODES, 4)).ravel(), (y + sizes * np.tile(_NODES, 4)).ravel())
         values[start : start + _AT_ONCE] = found.reshape(-1, 16)
     return values

@@ -8,9 +8,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from tmf.classical import boundary
-from tmf.classical.boundary import FROM, START_X, TANGENT_X, TO
-from tmf.classical.refraction import cells
+from tmf.classical.refraction import cells, zones
 from tmf.device import mouths
 from tmf.device.description import Device
 from tmf.device.potential import Potential
@@ -19,8 +17,8 @@ from tmf.physics import graphene
 Floats = NDArray[np.float64]
 
 # The columns of a source. A row is a piece of the mouth: its start, its tangent, its length, the shares of the flux
-# up to its two ends, and whether the potential is flat there.
-X, Y, ALONG_X, ALONG_Y, LENGTH, SHARE_BEFORE, SHARE_AFTER, FLAT = range(8)
+# up to its two ends, and its region.
+X, Y, ALONG_X, ALONG_Y, LENGTH, SHARE_BEFORE, SHARE_AFTER, REGION = range(8)
 _PIECES = 4  # in the size of a cell
 _NARROWEST = 0.025  # µm, of a ribbon that a gate's edge cuts off
 
@@ -55,42 +53,34 @@ class Pieces:
 @functools.lru_cache(maxsize=8)
 def of(device: Device, sample: int) -> list[Pieces]:
     """The pieces of each mouth."""
-    return [_pieces(device, sample, lead) for lead in range(len(device.leads))]
+    return [_pieces(device, sample, lead, mouth) for lead, mouth in enumerate(mouths.mouths(device))]
 
 
-def _pieces(device: Device, sample: int, lead: int) -> Pieces:
-    mesh, edges = cells.of(device), boundary.mouth(device, lead)
-    crossings = _crossings(device, lead)
+def _pieces(device: Device, sample: int, lead: int, mouth: mouths.Mouth) -> Pieces:
+    parts, line = zones.of(device), shapely.MultiLineString(mouth.runs)
 
-    def locate(along: Floats) -> tuple[NDArray[np.intp], Floats]:
-        edge = np.searchsorted(edges[:, TO], along).clip(max=len(edges) - 1)
-        start, tangent = edges[edge, START_X : START_X + 2], edges[edge, TANGENT_X : TANGENT_X + 2]
-        return edge, start + tangent * (along - edges[edge, FROM])[:, None]
+    def places(points: Floats) -> Floats:
+        return shapely.line_locate_point(line, shapely.points(points))
 
-    even = np.arange(0, edges[-1, TO], mesh.sizes.min() / _PIECES)
-    cuts = np.unique(np.r_[even, edges[:, TO], crossings])
-    middles = (cuts[:-1] + cuts[1:]) / 2
-    edge, points = locate(middles)
-    flat, ribbon = mesh.grid.strides[mesh.at(points + mesh.origin)] == 0, np.searchsorted(crossings, middles)
-    kept = np.r_[True, ~(flat[1:] & flat[:-1]) | (np.diff(edge) != 0)]  # a flat stretch of an edge is one piece
-    cuts, edge, flat, ribbon = np.append(cuts[:-1][kept], cuts[-1]), edge[kept], flat[kept], ribbon[kept]
+    edges = parts.mouths[parts.mouths[:, 4] == lead]
+    edges = edges[np.argsort(places((edges[:, :2] + edges[:, 2:4]) / 2 + parts.origin))]
+    chords, regions = edges[:, 2:4] - edges[:, :2], edges[:, 5].astype(int)
+    lengths, flat = np.hypot(*chords.T), regions < len(parts.covers)
+    counts = np.where(flat, 1, np.ceil(lengths * _PIECES / cells.of(device).sizes.min())).astype(int)
+    edge = np.repeat(np.arange(len(edges)), counts)
+    steps, rank = (chords / counts[:, None])[edge], np.arange(len(edge)) - (np.cumsum(counts) - counts)[edge]
 
-    points, lengths = locate((cuts[:-1] + cuts[1:]) / 2)[1], np.diff(cuts)
-    tangents = edges[edge, TANGENT_X : TANGENT_X + 2]
-    rows = np.column_stack(
-        [points - tangents * lengths[:, None] / 2, tangents, lengths, 0 * lengths, 0 * lengths, flat]
-    )
-    terms = np.column_stack([term(*(points + mesh.origin).T) for term in Potential.of(device, sample=sample).terms])
-    terms[flat] = terms[flat].round()
-    return Pieces(rows, terms, ribbon)
+    rows = np.zeros((len(edge), REGION + 1))
+    rows[:, X : Y + 1] = edges[edge, :2] + rank[:, None] * steps
+    rows[:, ALONG_X : ALONG_Y + 1] = (chords / lengths[:, None])[edge]
+    rows[:, LENGTH], rows[:, REGION] = (lengths / counts)[edge], regions[edge]
+    middles = rows[:, X : Y + 1] + steps / 2 + parts.origin
+    terms = np.column_stack([term(*middles.T) for term in Potential.of(device, sample=sample).terms])
+    terms[flat[edge]] = terms[flat[edge]].round()
 
-
-def _crossings(device: Device, lead: int) -> Floats:
-    """How far along a straight mouth the edges of gates cross it, where they leave room for a ribbon."""
-    mouth = mouths.mouths(device)[lead]
-    if not mouth.straight or not device.gates:
-        return np.empty(0)
-    line, room = shapely.LineString(mouth.runs[0]), min(_NARROWEST, mouth.length / 12)
-    met = shapely.get_coordinates([line & gate.shape.boundary for gate in device._coverages])
-    places = np.sort(shapely.line_locate_point(line, shapely.points(met)))
-    return places[(np.diff(places, prepend=0) > room) & (places < mouth.length - room)]
+    cuts = np.empty(0)
+    if mouth.straight and device.gates:  # as in the lattice, a ribbon ends where a gate's edge crosses the mouth
+        room = min(_NARROWEST, mouth.length / 12)
+        cuts = np.sort(places(shapely.get_coordinates([line & gate.shape.boundary for gate in device._coverages])))
+        cuts = cuts[(np.diff(cuts, prepend=0) > room) & (cuts < mouth.length - room)]
+    return Pieces(rows, terms, np.searchsorted(cuts, np.cumsum(rows[:, LENGTH]) - rows[:, LENGTH] / 2))

@@ -1,7 +1,7 @@
 """The 1D Dirac equation across a gate's edge, as a table of what the paths alone leave out.
 
 A ray passes with the chance T = C exp(−S). S is the action of the stretch that no path can enter, which the tracer
-finds on its way, and is 0 between carriers of one kind. C, the *step factor*, is 1 for a smooth edge, and cos²θ for a
+finds on its way, and is 0 between carriers of one kind. C, the *edge factor*, is 1 for a smooth edge, and cos²θ for a
 sharp symmetric p-n junction. Lengths here are in the σ of the edge, so one table serves every gate.
 """
 
@@ -9,8 +9,12 @@ import functools
 import math
 
 import numpy as np
+from numba import int64, uint64
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
+
+from tmf.base.compiling import compiled
+from tmf.classical.kernel import OPTIONS
 
 Floats = NDArray[np.float64]
 
@@ -33,6 +37,22 @@ def factors() -> Floats:
     smaller = np.copysign(_part_of(larger, abs(second)), second)
     along = np.sqrt(np.maximum(smaller**2 - _part_of(abs(smaller), third) ** 2, 0))
     return np.minimum(transmission(larger, smaller, along) * np.exp(action(larger, smaller, along)), 1)
+
+
+@compiled(**OPTIONS)
+def factor(table: Floats, middle: float, half_step: float, along: float) -> float:
+    """C from the table of `factors`, for k = `middle` ± `half_step` on the two sides and a wave number `along` it."""
+    larger, smaller = abs(middle) + half_step, abs(middle) - half_step
+    across = math.sqrt(max(smaller * smaller - along * along, 0.0))
+    first, second = larger / (larger + KNEE), abs(smaller) / (abs(smaller) + KNEE) + 1e-150
+    a = min(first * (LARGEST + KNEE) / LARGEST, 1.0) * (table.shape[0] - 1.000001)
+    b = 0.5 * (1 + math.copysign(second, smaller) / (first + 1e-150)) * (table.shape[1] - 1.000001)
+    c = across / ((across + KNEE) * second) * (table.shape[2] - 1.000001)
+    total = 0.0
+    for corner in range(8):
+        i, j, k = int64(a) + (corner >> 2), int64(b) + (corner >> 1 & 1), int64(c) + (corner & 1)
+        total += (1 - abs(a - i)) * (1 - abs(b - j)) * (1 - abs(c - k)) * table[uint64(i), uint64(j), uint64(k)]
+    return total
 
 
 def transmission(left: Floats, right: Floats, along: Floats) -> Floats:

@@ -1,0 +1,122 @@
+"""What a ray on a slope can ask: the potential at a point, and the first line in its way.
+
+Everything is a wave number. k = (E − V)/ħv is negative for holes, g is its gradient, and b = eB/ħ.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import float32, float64, int32, uint32, uint64
+from numpy.typing import NDArray
+
+from tmf.classical.boundary import HALF_LENGTH, MIDDLE_X, MIDDLE_Y, TANGENT_X, TANGENT_Y
+from tmf.classical.kernel import HAIR, inlined, inner, select
+from tmf.classical.refraction.zones import EDGE, KIND
+
+Floats = NDArray[np.float64]
+
+NOTHING = -1.0  # in place of a line
+TINY = 1e-150
+
+
+class Terrain(NamedTuple):
+    """The slopes at one point of a sweep."""
+
+    grid: Any  # a `cells.Grid`
+    cubics: NDArray[np.float32]  # this and the next as in `patches.Patches`
+    steps: Floats
+    lines: Floats  # this and the next as in `zones.Zones`
+    slack: float
+    factors: Floats  # `edge_factors.factors`
+    level: float  # E/ħv in 1/µm
+    bending: float  # b in 1/µm²
+    steepest: float  # the largest |g|, or 0 if nothing can tunnel
+    specularity: float
+    mean_free_path: float  # µm
+
+
+@inlined
+def _split(place: float, count: float) -> tuple[float, float]:
+    """The whole part of a place, held among `count`, and the rest."""
+    whole = np.floor(select(place > 0, place, 0.0))
+    whole = select(whole < count, whole, count - 1)
+    return whole, place - whole
+
+
+@inlined
+def find_block(grid: Any, x: float, y: float) -> tuple[float, float, float]:
+    """A point's block, and its place in it from 0 to 1."""
+    column, s = _split((x - grid.left) * grid.fineness, grid.columns)
+    row, t = _split((y - grid.bottom) * grid.fineness, grid.rows)
+    return column * grid.rows + row, s, t
+
+
+@inlined
+def read_block(grid: Any, block: float) -> tuple[float, float]:
+    """A block's first cell, and its cells along one side."""
+    row = grid.blocks[uint32(int32(block))]
+    return float64(row[0]), float64(row[1])
+
+
+@inlined
+def find_cell(first: float, count: float, s: float, t: float) -> tuple[float, float, float]:
+    """The cell at a place in a block, and the place in it from −½ to ½."""
+    (column, u), (row, v) = _split(s * count, count), _split(t * count, count)
+    return first + column * count + row, u - 0.5, v - 0.5
+
+
+@inlined
+def _cubic(a: Any, b: Any, c: Any, d: Any, t: Any) -> tuple[Any, Any, Any]:
+    """a + bt + ct² + dt³, its slope, and half its second derivative."""
+    inside = c + d * t
+    middle, outside = b + inside * t, inside + d * t
+    return a + middle * t, middle + outside * t, outside + d * t
+
+
+@inlined
+def read_cell(cubics: Any, cell: float, u: float, v: float) -> tuple[Any, ...]:
+    """V/ħv in a cell, its slopes by u and v, and half its second derivatives by uu, the whole by uv and half by vv."""
+    c, u, v = cubics[uint32(int32(cell))], float32(u), float32(v)  # type: ignore[assignment]
+    a0, b0, c0 = _cubic(c[0], c[4], c[8], c[12], u)
+    a1, b1, c1 = _cubic(c[1], c[5], c[9], c[13], u)
+    a2, b2, c2 = _cubic(c[2], c[6], c[10], c[14], u)
+    a3, b3, c3 = _cubic(c[3], c[7], c[11], c[15], u)
+    value, by_v, by_vv = _cubic(a0, a1, a2, a3, v)
+    by_u, by_uv, _ = _cubic(b0, b1, b2, b3, v)
+    return value, by_u, by_v, _cubic(c0, c1, c2, c3, v)[0], by_uv, by_vv
+
+
+@inner
+def look(grid: Any, cubics: Any, level: float, x: float, y: float) -> tuple[Any, ...]:
+    """A point's cell, and there k, its two slopes, and its second derivatives along xx, xy and yy."""
+    block, s, t = find_block(grid, x, y)
+    first, count = read_block(grid, block)
+    cell, u, v = find_cell(first, count, s, t)
+    value, by_u, by_v, by_uu, by_uv, by_vv = read_cell(cubics, cell, u, v)
+    scale = -count * grid.fineness
+    bends = -2 * scale * scale * by_uu, -scale * scale * by_uv, -2 * scale * scale * by_vv
+    return uint64(int32(cell)), level - value, scale * by_u, scale * by_v, bends
+
+
+@inlined
+def obstacle(terrain: Any, cell: Any, path: tuple[float, ...], edges: bool) -> tuple[float, float]:
+    """The first line that x + at + ct² meets before t = 1, and that t. Gates' edges count only if `edges`."""
+    x, y, ax, ay, cx, cy = path
+    best, met, slack, first_nearby = 1.0, NOTHING, terrain.slack, terrain.grid.first_nearby
+    for entry in range(first_nearby[cell], first_nearby[cell + uint64(1)]):
+        index = uint32(terrain.grid.nearby[uint32(entry)])
+        line = terrain.lines[index]
+        dx, dy, tx, ty = x - line[MIDDLE_X], y - line[MIDDLE_Y], line[TANGENT_X], line[TANGENT_Y]
+        height, rise, bend = tx * dy - ty * dx, tx * ay - ty * ax, tx * cy - ty * cx
+        # A ray that rounding has put on a line, or just behind it, is still in front of it.
+        height = select(abs(height + 0.5 * slack) < (0.5 + HAIR) * slack, HAIR * slack, height)
+        if (height + min(rise, 0.0) + min(bend, 0.0) > 0) | (height + max(rise, 0.0) + max(bend, 0.0) < 0):
+            continue
+        total = math.sqrt(rise * rise - 4 * bend * height) + abs(rise)
+        t = select(rise > 0, total, 2 * height) / select(rise > 0, -2 * bend, total)
+        along = tx * (dx + t * (ax + t * cx)) + ty * (dy + t * (ay + t * cy))
+        counts = (line[KIND] != EDGE) | edges & (terrain.steps[index] > 0)
+        first = (t > 0) & (t < best) & (abs(along) < line[HALF_LENGTH] + slack) & counts
+        best, met = select(first, t, best), select(first, float64(index), met)
+    return met, best
