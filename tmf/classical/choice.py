@@ -10,12 +10,12 @@ def has_circles(device: Device) -> bool:
     return device.material.circular and not has_potential(device)
 
 
-def tracer_for(device: Device, conditions: Conditions) -> Tracer:
-    """The tracer of a device at one point of a sweep."""
+def tracer_for(device: Device, conditions: Conditions, *, drawn: bool = False) -> Tracer:
+    """The tracer of a device at one point of a sweep. One that is `drawn` can give its arcs."""
     if has_potential(device):
         from tmf.classical.refraction.tracer import PotentialTracer
 
-        return PotentialTracer(device, conditions)
+        return PotentialTracer(device, conditions, drawn)
     if not device.material.circular:
         from tmf.classical.contours.tracing import ContourTracer  # it brings numba, which is slow to import
 

@@ -12,11 +12,11 @@ Floats = NDArray[np.float64]
 
 
 @compiled(nogil=True, error_model="numpy")
-def deposit(flights: Floats, weights: Floats, moments: NDArray[np.complex128]) -> None:
+def deposit(flights: Floats, weights: Floats, delays: Floats, moments: NDArray[np.complex128], dwell: Floats) -> None:
     """Add each flight's weight times its displacement, as x + iy, to `moments` (y × x), whose pixels are the unit.
 
-    A row of `flights` is an arc as `tracer` has it. It is cut into chords no longer than a pixel, and each is shared
-    between the four pixels round its middle.
+    Its length times its delay goes to `dwell`. A row of `flights` is an arc as `tracer` has it. It is cut into chords
+    no longer than a pixel, and each is shared between the four pixels round its middle.
     """
     rows, columns = moments.shape
     for flight in range(len(flights)):
@@ -34,5 +34,9 @@ def deposit(flights: Floats, weights: Floats, moments: NDArray[np.complex128]) -
             for shift, part in (0, moment - above), (1, above):
                 moments[row + shift, column] += part - right * part
                 moments[row + shift, column + 1] += right * part
+            above_time = (middle.imag - row) * (time := length * delays[flight])
+            for shift, spent in (0, time - above_time), (1, above_time):
+                dwell[row + shift, column] += spent - right * spent
+                dwell[row + shift, column + 1] += right * spent
             point += chord
             chord *= turn

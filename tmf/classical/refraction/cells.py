@@ -23,7 +23,7 @@ Floats = NDArray[np.float64]
 
 MOST_CELLS = 4_000_000
 # Both in the length over which the potential varies: the σ of a gate's edge, or the length of the puddles.
-_CELL, _STRIDE = 0.5, 0.8
+_CELL, _STRIDE = 0.5, 1.2
 _MOST_BLOCKS = 1500  # along the body
 _FAR = 5.0  # σ from a gate's edge, beyond which its coverage is 0 or 1 in single precision
 

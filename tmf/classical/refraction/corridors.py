@@ -23,9 +23,10 @@ Floats = NDArray[np.float64]
 # The columns of an entrance, which is one long side of a corridor: from where to where it runs along its portal, the
 # corridor's width, the regions before and beyond it, and the number of its table.
 LOW, HIGH, WIDTH, BEFORE, BEYOND, TABLE = range(6)
-# The columns of a table, which has a row for each of an even grid of sines. The chance to pass, and the shift along
-# the edge of a ray that comes back or goes through, are interpolated. The rest bound the paths up to the next row.
-CHANCE, BACK, THROUGH, LOWEST, HIGHEST, LONGEST = range(6)
+# The columns of a table, which has a row for each of an even grid of sines. The first four are interpolated: the
+# chance to pass, the shift along the edge of a ray that comes back or goes through, and the depth at which it tunnels
+# out. The rest bound the paths up to the next row.
+CHANCE, BACK, THROUGH, DEPTH, LOWEST, HIGHEST, LONGEST = range(7)
 INTERVALS = 512
 _SLICES = np.linspace(0, 2 * TAIL, 57)
 _ANGLES = np.pi * (np.arange(16) + 0.5) / 16
@@ -96,20 +97,21 @@ def _clear_stretches(device: Device, edge: Floats) -> Floats:
 def table(near: float, far: float, sigma: float, bending: float) -> Floats:
     """The fates of rays that come from k = `near` towards k = `far`. Where they are unknown, `LOWEST` is −∞."""
     with np.errstate(all="ignore"):  # NaN stands for a fate that is not known
-        chance, there, beyond = _fates(near * sigma, far * sigma, bending * sigma**2)
-        rows = np.column_stack([chance, 2 * there[0], there[0] + beyond[0]])
+        chance, depth, there, beyond = _fates(near * sigma, far * sigma, bending * sigma**2)
+        rows = np.column_stack([chance, 2 * there[0], there[0] + beyond[0], depth])
         errors = abs(np.diff(rows, 2, axis=0, prepend=np.nan, append=np.nan)) / 8
-        known = (errors < (_WORST_CHANCE, _WORST_SHIFT, _WORST_SHIFT)).all(1)
+        known = (errors < (_WORST_CHANCE, _WORST_SHIFT, _WORST_SHIFT, _WORST_SHIFT)).all(1)
         most = there[1:] + np.maximum(there[1:], beyond[1:]) + _WORST_SHIFT
         most = np.maximum(most, np.roll(most, -1, 1))
         most[:, ~(known & np.roll(known, -1))] = np.inf
     return np.column_stack([chance, sigma * rows[:, 1:], -sigma * most[0], sigma * most[1], sigma * most[2]])
 
 
-def _fates(near: float, far: float, bending: float) -> tuple[Floats, Floats, Floats]:
-    """For each sine: the chance to pass, and the legs up to the turning point or the edge, and beyond it.
+def _fates(near: float, far: float, bending: float) -> tuple[Floats, ...]:
+    """For each sine: the chance to pass, `DEPTH`, the leg up to the turning point or the edge, and the leg beyond it.
 
-    Lengths are in σ. A leg has its shift, how far it moves backwards and forwards in all, and its length.
+    Lengths are in σ. A leg has its shift, how far it moves backwards and forwards in all, and its length. A ray that
+    tunnels but is then turned back by the field has no second leg, and goes on by steps. Only such a ray has a depth.
     """
     along, sign = near * np.linspace(-1, 1, INTERVALS + 1)[:, None], np.sign(near)
 
@@ -152,15 +154,13 @@ def _fates(near: float, far: float, bending: float) -> tuple[Floats, Floats, Flo
         ks, qs, weights = nodes(turn, start)
         action = 2 * (weights * np.sqrt(np.maximum(qs * qs - ks * ks, 0))).sum(1)
         chance = factor(q(np.interp(0, -sign * k(_SLICES), _SLICES))) * np.exp(-action)  # type: ignore[arg-type]
-        passes, simple = starts == 1, (turns == 1) & (starts <= 1)
+        passes, leaves, simple = starts > 0, starts == 1, turns == 1
     else:
         middle = q(np.array(TAIL)).ravel()
         reflects = abs(middle) < min(abs(near), abs(far))
         chance, passes = np.where(reflects, factor(middle), 1), turns == 0
         simple = passes | ~reflects | (turn.ravel() < TAIL)  # the others may be turned by the edge or by their path
         start = turn = np.where(passes[:, None], TAIL, turn)
-    return (
-        np.where(simple, np.where(passes, chance, 0), np.nan),
-        leg(0, turn),
-        np.where(passes, leg(start, 2 * TAIL), 0),
-    )
+        leaves = passes
+    chance, depth = np.where(simple, np.where(passes, chance, 0), np.nan), np.where(passes & ~leaves, start.ravel(), 0)
+    return chance, depth, leg(0, turn), np.where(leaves, leg(start, 2 * TAIL), 0)

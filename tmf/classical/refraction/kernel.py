@@ -97,11 +97,17 @@ def _crossed(
         before, beyond = uint64(int64(entrance[corridors.BEFORE])), uint64(int64(entrance[corridors.BEYOND]))
         width = entrance[corridors.WIDTH]
         refracted = (flats.wave_numbers[before] * sine + bending * width) / flats.wave_numbers[beyond]
-        passes = (chance < a[corridors.CHANCE] + share * (b[corridors.CHANCE] - a[corridors.CHANCE])) & (
-            abs(refracted) < 1
-        )
+        passes = chance < a[corridors.CHANCE] + share * (b[corridors.CHANCE] - a[corridors.CHANCE])
         column = uint64(corridors.BACK + passes)
         shift, depth = a[column] + share * (b[column] - a[column]), width * passes
+        if passes & (abs(refracted) >= 1):  # it cannot get out on the far side, and starts from its turning point there
+            depth, run = (
+                a[corridors.DEPTH] + share * (b[corridors.DEPTH] - a[corridors.DEPTH]),
+                math.copysign(50, refracted),
+            )
+            x, y = x + shift * tx + depth * ty, y + shift * ty - depth * tx
+            wait(queues, len(queues[1]) - 1, (x, y, run * tx + ty, run * ty - tx, number, clock + 1))
+            return True
         sine = select(passes, refracted, sine)
         cosine = math.sqrt(1 - sine * sine) * (2 * passes - 1)
         x, y = x + shift * tx + depth * ty, y + shift * ty - depth * tx

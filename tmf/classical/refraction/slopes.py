@@ -17,26 +17,37 @@ from numpy.typing import NDArray
 from tmf.classical.boundary import OFFSET, TANGENT_X, TANGENT_Y
 from tmf.classical.kernel import CAPPED, GOLDEN, STRIDE, inlined, inner, pasted, select, two_uniforms
 from tmf.classical.refraction.edge_factors import factor
-from tmf.classical.refraction.terrain import NOTHING, TINY, find_block, find_cell, look, obstacle, read_block, read_cell
+from tmf.classical.refraction.terrain import (
+    NOTHING,
+    TINY,
+    find_block,
+    find_cell,
+    look,
+    obstacle,
+    read_block,
+    read_four_cells,
+)
 from tmf.classical.refraction.tunnelling import surely_stays, tunnel
 from tmf.classical.refraction.zones import DETAIL, EDGE, KIND, PORTAL
 
 Floats = NDArray[np.float64]
 
+# The errors of its steps now and then draw a ray into a closed orbit. It is capped after so many that meet nothing.
+MOST_STEPS = 30_000
 LANES = 128
 _ROW = LANES + 8
 # A ray's state. Its clock counts its arcs, and _FREE is the path that is left before it collides in the bulk.
-_X, _Y, _PX, _PY, _RAY, _CLOCK, _K, _GX, _GY, _STRIDE, _CELL, _FREE = range(0, 12 * _ROW, _ROW)
+_X, _Y, _PX, _PY, _RAY, _CLOCK, _K, _GX, _GY, _STRIDE, _CELL, _DEADLINE, _FREE = range(0, 13 * _ROW, _ROW)
 # Scratch rows: the step, what it meets, the potential at its end, and the state at its start.
-_TIME, _DX, _DY, _SIDE, _EVENT, _NEW_K, _NEW_GX, _NEW_GY = range(12 * _ROW, 20 * _ROW, _ROW)
-_OLD_PX, _OLD_PY, _OLD_K, _OLD_GX, _OLD_GY = range(20 * _ROW, 25 * _ROW, _ROW)
+_TIME, _DX, _DY, _SIDE, _EVENT, _NEW_K, _NEW_GX, _NEW_GY = range(13 * _ROW, 21 * _ROW, _ROW)
+_OLD_PX, _OLD_PY, _OLD_K, _OLD_GX, _OLD_GY = range(21 * _ROW, 26 * _ROW, _ROW)
 _U, _V, _COUNT = _OLD_PX, _OLD_PY, _OLD_K
-POOL = 25 * _ROW
+POOL = 26 * _ROW
 _BULK = -2.0  # in place of a line
 _TURNED, _ROUGH, _OTHER = 1.0, 2.0, 0.5  # the events of a step
 _GOES_ON, _LEFT = -2, -3  # in place of the lead in which a ray ends; the last is into a flat region
 _BY_SLOPE, _BY_FIELD = 0.4, 0.25  # radians that a step may turn
-_MOST_ERROR = 0.05  # of k², by which p² may be off after a step
+_MOST_ERROR = 0.3  # of k², by which p² may be off after a step
 _SHORTEST = 1e-3  # of its cell's stride; a step is not taken back below this
 FREE_PATH, _DIRECTION, _TUNNEL = (np.uint64(n << 60) for n in (1, 2, 3))  # what a ray draws random numbers for
 
@@ -130,15 +141,13 @@ def _advance(pool: Floats, count: int, grid: Any, cubics: Any) -> None:
         found = find_cell(pool[_CELL + i], pool[_COUNT + i], pool[_U + i], pool[_V + i])
         pool[_CELL + i], pool[_U + i], pool[_V + i] = found
     for i in range(count):
-        cell = uint32(int32(pool[_CELL + i]))
-        pool[_STRIDE + i], pool[_NEW_K + i] = grid.strides[cell], cubics[cell, 0]  # the second fetches the cubic early
-    for i in range(count):
-        value, by_u, by_v, _, _, _ = read_cell(cubics, pool[_CELL + i], pool[_U + i], pool[_V + i])
-        pool[_NEW_K + i], pool[_NEW_GX + i], pool[_NEW_GY + i] = value, by_u, by_v
+        pool[_STRIDE + i] = grid.strides[uint32(int32(pool[_CELL + i]))]
+    for i in range(0, count, 4):  # the lanes past the last ray hold cells too
+        read_four_cells(cubics, pool, (_CELL + i, _U + i, _V + i, _NEW_K + i, _NEW_GX + i, _NEW_GY + i))
 
 
 @inner
-def _close(pool: Floats, count: int, terrain: Any, cap: float) -> None:
+def _close(pool: Floats, count: int, terrain: Any) -> None:
     """The momentum at the end of each step, with |p| = |k| restored, and the step's event.
 
     Where the slope kept its direction the error is mended along it, which keeps the wave number along a straight
@@ -169,7 +178,7 @@ def _close(pool: Floats, count: int, terrain: Any, cap: float) -> None:
         pool[_PX + i], pool[_PY + i] = scale * px, scale * py
         before = pool[_OLD_K + i] * (pool[_OLD_GX + i] * pool[_OLD_PX + i] + pool[_OLD_GY + i] * pool[_OLD_PY + i])
         turned = tunnels & (before < 0) & (k * (pool[_GX + i] * px + pool[_GY + i] * py) > 0)
-        other = (pool[_SIDE + i] != NOTHING) | (pool[_CLOCK + i] >= cap)
+        other = (pool[_SIDE + i] != NOTHING) | (pool[_CLOCK + i] >= pool[_DEADLINE + i])
         rough = (pool[_EVENT + i] > 0) & (pool[_TIME + i] > 0)
         pool[_EVENT + i] = select(rough, _ROUGH, select(turned, _TURNED, select(other, _OTHER, 0.0))) + 0.0
 
@@ -290,7 +299,8 @@ def _settle(pool: Floats, count: int, lanes: NDArray, terrain: Any, key: int, lo
         undone = undone or (pool[_EVENT + i] == _TURNED and _tunnelled(pool, i, terrain, key, log))
         if not undone and pool[_SIDE + i] != NOTHING:
             fate = _meet(pool, i, terrain, key, flats)
-        if fate == _GOES_ON and pool[_CLOCK + i] < log[2]:
+            pool[_DEADLINE + i] = min(pool[_CLOCK + i] + MOST_STEPS, log[2])
+        if fate == _GOES_ON and pool[_CLOCK + i] < pool[_DEADLINE + i]:
             continue
         if fate != _LEFT:
             ray = uint64(int64(pool[_RAY + i]))
@@ -302,14 +312,14 @@ def _settle(pool: Floats, count: int, lanes: NDArray, terrain: Any, key: int, lo
 
 
 @inner
-def _fill(pool: Floats, count: int, terrain: Any, key: int, queues: Any) -> int:
+def _fill(pool: Floats, count: int, terrain: Any, key: int, cap: int, queues: Any) -> int:
     """Take waiting rays into the free lanes, and give the number of rays."""
     waiting, sizes = queues
     while count < LANES and sizes[-1]:
         sizes[-1] -= 1
         i, ray = count & LANES - 1, waiting[-1, sizes[-1]]
         _place(pool, i, terrain, ray[0], ray[1], ray[2], ray[3])
-        pool[_RAY + i], pool[_CLOCK + i] = ray[4], ray[5]
+        pool[_RAY + i], pool[_CLOCK + i], pool[_DEADLINE + i] = ray[4], ray[5], min(ray[5] + MOST_STEPS, cap)
         pool[_FREE + i], count = _free_path(pool, i, terrain, key), count + 1
     return count
 
@@ -317,9 +327,9 @@ def _fill(pool: Floats, count: int, terrain: Any, key: int, queues: Any) -> int:
 @pasted
 def step(pool: Floats, count: int, lanes: NDArray, terrain: Any, key: int, log: Any, outlets: Any) -> Any:
     """One step of as many rays as the pool holds. Gives the number that are left in it, and of those capped."""
-    count = _fill(pool, count, terrain, key, outlets[0][0])
+    count = _fill(pool, count, terrain, key, log[2], outlets[0][0])
     _plan(pool, count, terrain)
     _cut_short(pool, count, terrain, lanes)
     _advance(pool, count, terrain.grid, terrain.cubics)
-    _close(pool, count, terrain, float(log[2]))
+    _close(pool, count, terrain)
     return _settle(pool, count, lanes, terrain, key, log, outlets)

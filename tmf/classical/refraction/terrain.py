@@ -7,7 +7,9 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import float32, float64, int32, uint32, uint64
+from llvmlite import ir
+from numba import float32, float64, int32, uint32, uint64, void
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from tmf.classical.boundary import HALF_LENGTH, MIDDLE_X, MIDDLE_Y, TANGENT_X, TANGENT_Y
@@ -18,6 +20,7 @@ Floats = NDArray[np.float64]
 
 NOTHING = -1.0  # in place of a line
 TINY = 1e-150
+_intrinsic: Any = intrinsic
 
 
 class Terrain(NamedTuple):
@@ -75,7 +78,7 @@ def _cubic(a: Any, b: Any, c: Any, d: Any, t: Any) -> tuple[Any, Any, Any]:
 
 
 @inlined
-def read_cell(cubics: Any, cell: float, u: float, v: float) -> tuple[Any, ...]:
+def _read_cell(cubics: Any, cell: float, u: float, v: float) -> tuple[Any, ...]:
     """V/ħv in a cell, its slopes by u and v, and half its second derivatives by uu, the whole by uv and half by vv."""
     c, u, v = cubics[uint32(int32(cell))], float32(u), float32(v)  # type: ignore[assignment]
     a0, b0, c0 = _cubic(c[0], c[4], c[8], c[12], u)
@@ -87,13 +90,59 @@ def read_cell(cubics: Any, cell: float, u: float, v: float) -> tuple[Any, ...]:
     return value, by_u, by_v, _cubic(c0, c1, c2, c3, v)[0], by_uv, by_vv
 
 
+@_intrinsic
+def read_four_cells(typing: Any, cubics: Any, pool: Any, places: Any) -> Any:
+    """The first three of `_read_cell` for four rays. `places` says where in the pool its arguments and results are.
+
+    Written as LLVM vector code, since the compiler puts no reads from four different cells into SIMD lanes.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        singles, doubles, indices = (
+            ir.VectorType(kind, 4) for kind in (ir.FloatType(), ir.DoubleType(), ir.IntType(32))
+        )
+        table, rows = (context.make_array(signature.args[n])(context, builder, arguments[n]).data for n in (0, 1))
+        at = [
+            builder.bitcast(builder.gep(rows, [builder.extract_value(arguments[2], n)]), doubles.as_pointer())
+            for n in range(6)
+        ]
+
+        def horner(a: Any, b: Any, c: Any, d: Any, t: Any) -> tuple[Any, Any]:
+            def fused(first: Any, second: Any) -> Any:
+                return builder.fadd(first, builder.fmul(second, t, flags=["contract"]), flags=["contract"])
+
+            middle = fused(b, inside := fused(c, d))
+            return fused(a, middle), fused(middle, fused(inside, d))
+
+        def transposed(a: Any, b: Any, c: Any, d: Any) -> list[Any]:
+            woven = [
+                [builder.shuffle_vector(*pair, indices([n, n + 4, n + 1, n + 5])) for pair in ((a, b), (c, d))]
+                for n in (0, 2)
+            ]
+            return [builder.shuffle_vector(*pair, indices([n, n + 1, n + 4, n + 5])) for pair in woven for n in (0, 2)]
+
+        cells = builder.fptosi(builder.load(at[0], align=8), indices)
+        u, v = (builder.fptrunc(builder.load(place, align=8), singles) for place in at[1:3])
+        along_u = []
+        for lane in range(4):
+            cell = builder.zext(builder.extract_element(cells, ir.IntType(32)(lane)), ir.IntType(64))
+            first = builder.bitcast(builder.gep(table, [builder.mul(cell, cell.type(16))]), singles.as_pointer())
+            a, b, c, d = (builder.load(builder.gep(first, [cell.type(power)]), align=4) for power in range(4))
+            along_u.append(horner(a, b, c, d, builder.shuffle_vector(u, u, indices([lane] * 4))))
+        (value, by_v), (by_u, _) = (horner(*transposed(*each), v) for each in zip(*along_u, strict=True))  # type: ignore[call-arg]
+        for result, place in zip((value, by_u, by_v), at[3:], strict=True):
+            builder.store(builder.fpext(result, doubles), place, align=8)
+
+    return void(cubics, pool, places), generate
+
+
 @inner
 def look(grid: Any, cubics: Any, level: float, x: float, y: float) -> tuple[Any, ...]:
     """A point's cell, and there k, its two slopes, and its second derivatives along xx, xy and yy."""
     block, s, t = find_block(grid, x, y)
     first, count = read_block(grid, block)
     cell, u, v = find_cell(first, count, s, t)
-    value, by_u, by_v, by_uu, by_uv, by_vv = read_cell(cubics, cell, u, v)
+    value, by_u, by_v, by_uu, by_uv, by_vv = _read_cell(cubics, cell, u, v)
     scale = -count * grid.fineness
     bends = -2 * scale * scale * by_uu, -scale * scale * by_uv, -2 * scale * scale * by_vv
     return uint64(int32(cell)), level - value, scale * by_u, scale * by_v, bends
