@@ -105,7 +105,7 @@ def _block_size(extent: Floats, puddles: float, coverages: tuple[Coverage, ...],
     for coverage, own in zip(coverages, edges, strict=True):
         length = np.linalg.norm(own[:, 1] - own[:, 0], axis=1).sum()
         cells += length * (2 * TAIL * coverage.sigma + 1.5 * sizes) / (_CELL * coverage.sigma) ** 2
-    return float(sizes[cells.argmin()])
+    return float(sizes[np.argmax(cells < 1.01 * cells.min())])
 
 
 def _sampled_lengths(sampled: SampledPotential, x: Floats, y: Floats) -> tuple[Floats, Floats]:

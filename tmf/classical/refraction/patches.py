@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from tmf.classical.kernel import aligned
 from tmf.classical.refraction import cells, zones
 from tmf.device.description import Device
 from tmf.device.potential import Potential, Term
@@ -38,7 +39,8 @@ def of(device: Device, sample: int, weights: tuple[float, ...]) -> Patches:
         values[sloped] += np.float32(weight) * varying
     if len(weights) > gates:
         values += np.float32(weights[-1]) * _others(device, sample)
-    cubics = (values - values[:, :1]) @ _TO_POWERS  # so that a flat cell comes out exactly flat
+    cubics = aligned(values.size // 2).view(np.float32)[: values.size].reshape(values.shape)  # one to a cache line
+    np.matmul(values - values[:, :1], _TO_POWERS, out=cubics)  # so that a flat cell comes out exactly flat
     cubics[:, 0] += values[:, 0]
     steepest = 1.1 * float((np.hypot(cubics[:, 1], cubics[:, 4]) / mesh.sizes).max())
     return Patches(

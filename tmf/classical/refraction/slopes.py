@@ -141,7 +141,8 @@ def _advance(pool: Floats, count: int, grid: Any, cubics: Any) -> None:
         found = find_cell(pool[_CELL + i], pool[_COUNT + i], pool[_U + i], pool[_V + i])
         pool[_CELL + i], pool[_U + i], pool[_V + i] = found
     for i in range(count):
-        pool[_STRIDE + i] = grid.strides[uint32(int32(pool[_CELL + i]))]
+        cell = uint32(int32(pool[_CELL + i]))
+        pool[_STRIDE + i], pool[_NEW_K + i] = grid.strides[cell], cubics[cell, 0]  # the second fetches the cubic early
     for i in range(0, count, 4):  # the lanes past the last ray hold cells too
         read_four_cells(cubics, pool, (_CELL + i, _U + i, _V + i, _NEW_K + i, _NEW_GX + i, _NEW_GY + i))
 
