@@ -13,7 +13,7 @@ def test_each_trajectory_is_drawn_and_lead_names_stay_text():
     figure.canvas.draw()
     (panel,) = figure.axes
     paths = tmf.classical.trajectories(device, 0.135, "$x^$", rays=20)
-    for drawn, path in zip(panel.collections[0].get_segments(), paths, strict=True):
+    for drawn, path in zip(panel.collections[-1].get_segments(), paths, strict=True):
         np.testing.assert_array_equal(drawn, path.points)
     assert {text.get_text() for text in panel.get_legend().get_texts()} == {f"to {path.collector}" for path in paths}
 

@@ -12,13 +12,13 @@ Floats = NDArray[np.float64]
 
 
 @compiled(nogil=True, error_model="numpy")
-def deposit(flights: Floats, weights: Floats, delays: Floats, moments: NDArray[np.complex128], dwell: Floats) -> None:
-    """Add each flight's weight times its displacement, as x + iy, to `moments` (y × x), whose pixels are the unit.
+def deposit(flights: Floats, weights: Floats, sums: Floats) -> None:
+    """Add each flight's weight times its displacement along x and y, and times its length, to `sums` (y × x × 3).
 
-    Its length times its delay goes to `dwell`. A row of `flights` is an arc as `tracer` has it. It is cut into chords
-    no longer than a pixel, and each is shared between the four pixels round its middle.
+    A row of `flights` is an arc as `tracer` has it, with a pixel for the unit. It is cut into chords no longer than a
+    pixel, and each is shared between the four pixels round its middle.
     """
-    rows, columns = moments.shape
+    rows, columns, _ = sums.shape
     for flight in range(len(flights)):
         pieces = int(flights[flight, 4]) + 1
         length = flights[flight, 4] / pieces
@@ -29,14 +29,12 @@ def deposit(flights: Floats, weights: Floats, delays: Floats, moments: NDArray[n
         for _ in range(pieces):
             middle = point + 0.5 * chord
             column, row = min(max(int(middle.real), 0), columns - 2), min(max(int(middle.imag), 0), rows - 2)
-            right, moment = middle.real - column, weights[flight] * chord
-            above = (middle.imag - row) * moment
-            for shift, part in (0, moment - above), (1, above):
-                moments[row + shift, column] += part - right * part
-                moments[row + shift, column + 1] += right * part
-            above_time = (middle.imag - row) * (time := length * delays[flight])
-            for shift, spent in (0, time - above_time), (1, above_time):
-                dwell[row + shift, column] += spent - right * spent
-                dwell[row + shift, column + 1] += right * spent
+            right, above = middle.real - column, middle.imag - row
+            for up in range(2):
+                for across in range(2):
+                    share = weights[flight] * (above if up else 1 - above) * (right if across else 1 - right)
+                    sums[row + up, column + across, 0] += share * chord.real
+                    sums[row + up, column + across, 1] += share * chord.imag
+                    sums[row + up, column + across, 2] += share * length
             point += chord
             chord *= turn

@@ -32,10 +32,12 @@ class Trajectory(NamedTuple):
 
 def trajectories(device: Device, B: Quantity, lead: LeadName, *, rays: int = 64, seed: int = 0) -> list[Trajectory]:
     """The paths of `rays` rays that leave `lead` by the cosine law, at one field in T."""
-    index, (_, rays_of) = maps.lead_index(device, lead), _tracer_at(device, B)
+    index, rays_of = maps.lead_index(device, lead), choice.tracer_for(device, _conditions(device, B), drawn=True)
     rays = units.count(rays, "rays")
     limits.check(rays, _MOST_TRAJECTORIES, "trajectories", "current_map shows where many rays go.")
     names = list(device.leads)
+    if not rays_of.channels(continuous=True)[index]:
+        raise TmfError(f"Lead {names[index]!r} sends no rays, since the density is 0 along its mouth.")
     block = next(Emission.of(rays * REPLICATES, seed).blocks())
     exits, counts = rays_of.trace(index, block, rays)
     limits.check(counts.sum(), _MOST_POINTS, "flights to draw", "Ask for fewer rays.")
@@ -80,34 +82,49 @@ def current_map(
     -------
     xarray.Dataset
         ``current_x`` and ``current_y`` over ``y`` and ``x``, in channels per µm, and ``transmission``, which is T_ij
-        for each collector. `tmf.maps.mouth_flux` recovers that from the map.
+        for each collector. `tmf.maps.mouth_flux` recovers that from the map. Where the Fermi contour is a circle,
+        ``injected_density`` is the density of those carriers for each meV of bias.
     """
-    index, (field, rays_of) = maps.lead_index(device, lead), _tracer_at(device, B)
+    index, at = maps.lead_index(device, lead), _conditions(device, B)
     grid, emission = maps.Grid.of(device, pixels), Emission.of(rays, seed)
-    N = rays_of.channels(is_continuous(channels))
-    M = tracer.counts(rays_of, emission).sum(0)[:-1]
-    T = sinkhorn.scale(M, N)[:, index]
+    counted, drawn = choice.tracer_for(device, at), choice.tracer_for(device, at, drawn=True)
+    N = counted.channels(is_continuous(channels))
+    M = tracer.counts(counted, emission).sum(0)
+    T = sinkhorn.scale(M[:-1], N)[:, index]
     if np.isnan(T).any():
-        raise TmfError(f"There is no map at {field:g} T: {sinkhorn.STALLED}.")
+        raise TmfError(f"There is no map at {at.B:g} T: {sinkhorn.STALLED}.")
+    ends = M[:, index]
+    if drawn != counted:  # single rays may then end elsewhere
+        exits = (drawn.trace(index, block, len(block.launches))[0] for block in emission.blocks())
+        ends = np.sum([np.bincount(each % len(M), minlength=len(M)) for each in exits], 0)
     # A ray that ends in lead i carries α_i β_j. The last weight is that of the capped rays.
-    weights = np.append(T / np.maximum(M[:, index], 1), 0)
+    weights = np.append(T, 0) / np.maximum(ends, 1)
     from tmf.classical.deposit import deposit  # numba is slow to import
 
-    moments = np.zeros((len(grid.y), len(grid.x)), complex)
+    sums = np.zeros((len(grid.y), len(grid.x), 3))
     corner, pixel = (grid.x[0], grid.y[0], 0, 0, 0, 0), (grid.step, grid.step, 1, 1, grid.step, 1 / grid.step)
-    for block in emission.blocks():
-        for flights, exits in _recorded(rays_of, index, block):
-            deposit((flights - corner) / pixel, weights[exits], moments)
-    current = np.array([moments.real, moments.imag]) / grid.step
+    for block in emission.blocks() if N[index] else ():
+        for flights, leads in _recorded(drawn, index, block):
+            deposit((flights - corner) / pixel, weights[leads], sums)
+    *current, path = np.moveaxis(sums, 2, 0) / grid.step
+    dwell = path / _hbar_v(device) if device.material.circular else None
     options = {"rays": emission.rays, "seed": emission.seed, "channels": channels}
-    return maps.dataset("classical", device, field, lead, grid, current, transmission=T, options=options)
+    return maps.dataset(
+        "classical", device, at.B, lead, grid, current, dwell=dwell, transmission=T, channels=N, options=options
+    )
 
 
-def _tracer_at(device: Device, B: Quantity) -> tuple[float, Tracer]:
-    """One field in T, and the device's tracer there."""
+def _conditions(device: Device, B: Quantity) -> Conditions:
+    """The device's own conditions at one field."""
     axes = Axes.of(device, units.number(B, "T", "B"))
     tracer.check_escape(device, device.mean_free_path)
-    return axes.B.item(), choice.tracer_for(device, Conditions.of(axes, 0, axes.B.item(), device.fermi_energy))
+    return Conditions.of(axes, 0, axes.B.item(), axes.fermi_energy.item())
+
+
+def _hbar_v(device: Device) -> float:
+    """ħv = |dE/dk| in meV µm, for a circular Fermi contour. Only graphene may be neutral, and has one v throughout."""
+    energies = device.material.fermi_energy((device.density or 1e11) * np.array([0.9999, 1.0001]))
+    return abs(np.diff(energies) / np.diff(device.material.wave_number(energies))).item()
 
 
 def _recorded(rays_of: Tracer, lead: int, block: Block) -> Iterator[tuple[NDArray, NDArray]]:

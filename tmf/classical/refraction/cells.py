@@ -98,7 +98,7 @@ def of(device: Device) -> Cells:
 
 def _block_size(extent: Floats, puddles: float, coverages: tuple[Coverage, ...], edges: list[Floats]) -> float:
     """The size that needs the fewest cells. Large blocks waste fine cells beside an edge, and small ones are many."""
-    sizes = extent.max() / np.geomspace(40, _MOST_BLOCKS, 30)
+    sizes = extent.max() / np.geomspace(np.clip(2 * extent.max() / extent.min(), 40, _MOST_BLOCKS), _MOST_BLOCKS, 30)
     if (cell := _CELL * puddles) < sizes[0]:
         sizes = np.where(sizes > cell, np.ceil(sizes / cell) * cell, sizes)
     cells = extent.prod() / np.minimum(sizes, cell) ** 2

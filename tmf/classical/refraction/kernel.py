@@ -178,8 +178,18 @@ def _serve(region: int, world: Any, key: int, log: Any, scratch: Any, result: An
 def _tracer() -> Any:
     """The kernel. numba's cache sees edits to its own file only, so it also holds a checksum of those that it uses."""
     here = Path(__file__).parent
-    files = [*sorted(here.glob("*.py")), *(here.parent / name for name in ("kernel.py", "boundary.py"))]
-    checksum = zlib.crc32(b"".join(file.read_bytes() for file in files if file.exists()))
+    names = (
+        "slopes",
+        "terrain",
+        "tunnelling",
+        "edge_factors",
+        "corridors",
+        "sources",
+        "zones",
+        "../kernel",
+        "../boundary",
+    )
+    checksum = zlib.crc32(b"".join((here / f"{name}.py").read_bytes() for name in names))
 
     def trace(flats: Any, terrain: Any, source: Any, patience: int, log: Any, scratch: Any, result: Any) -> int:
         """Fill `result` as `classical.kernel.trace` does. `source` starts with `Pieces.source`."""

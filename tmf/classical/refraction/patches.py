@@ -11,6 +11,7 @@ from tmf.classical.kernel import aligned
 from tmf.classical.refraction import cells, zones
 from tmf.device.description import Device
 from tmf.device.potential import Potential, Term
+from tmf.device.sampled_potential import SampledPotential
 
 Singles = NDArray[np.float32]
 
@@ -71,6 +72,15 @@ def _at_nodes(term: Term, device: Device, chosen: NDArray[np.intp]) -> Singles:
     for start in range(0, len(chosen), _AT_ONCE):
         part = chosen[start : start + _AT_ONCE]
         (x, y), sizes = (mesh.centres[part] + origin).T[..., None], mesh.sizes[part, None]
-        found = term((x + sizes * np.repeat(_NODES, 4)).ravel(), (y + sizes * np.tile(_NODES, 4)).ravel())
+        x, y = (x + sizes * np.repeat(_NODES, 4)).ravel(), (y + sizes * np.tile(_NODES, 4)).ravel()
+        found = _continued(term, x, y) if isinstance(term, SampledPotential) else term(x, y)
         values[start : start + _AT_ONCE] = found.reshape(-1, 16)
+    return values
+
+
+def _continued(sampled: SampledPotential, x: NDArray[np.float64], y: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A map that keeps its slope past its rim. A kink there would spoil the cubics of the cells that lie across it."""
+    values, rim_x, rim_y = sampled(x, y), x.clip(*sampled.x[[0, -1]]), y.clip(*sampled.y[[0, -1]])
+    past = (x != rim_x) | (y != rim_y)
+    values[past] = 2 * values[past] - sampled((2 * rim_x - x)[past], (2 * rim_y - y)[past])
     return values

@@ -42,20 +42,13 @@ class PotentialTracer:
         record[:, :2] += zones.of(self.device).origin
         return record
 
-    def slowness(self, arcs: NDArray[np.float64]) -> NDArray[np.float64]:
-        return np.full(len(arcs), 1 / self._hbar_v)
-
-    @property
-    def _hbar_v(self) -> float:
-        assert isinstance(self.device.material, Graphene)
-        return graphene.HBAR_VF * self.device.material.stiffness
-
     @functools.cached_property
     def _in_wave_numbers(self) -> tuple[float, tuple[float, ...]]:
         """The energy and the weights of the potential's terms, over ħv."""
-        at = self.conditions
+        assert isinstance(self.device.material, Graphene)
+        at, hbar_v = self.conditions, graphene.HBAR_VF * self.device.material.stiffness
         weights = Potential.of(self.device, at.fermi_energy, at.gate_energies, at.sample).weights
-        return at.energy / self._hbar_v, tuple(weight / self._hbar_v for weight in weights)
+        return at.energy / hbar_v, tuple(weight / hbar_v for weight in weights)
 
     @functools.cached_property
     def _mouths(self) -> list[tuple[sources.Pieces, NDArray[np.float64]]]:
