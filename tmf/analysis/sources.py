@@ -29,8 +29,9 @@ def of(data: Any, current: Pair | None = None, voltage: Pair | None = None, devi
         return Source(computed.resistance(data, current, voltage), device, data, FirstFields(device))
     if current is not None or voltage is not None:
         raise TmfError("current and voltage pick other leads of a result. Measured data hold only one resistance.")
-    at_one_field = isinstance(data, xr.DataArray) and "B" in data.coords and not data.B.ndim
-    R = computed.numbered(steps.on_grid(data.expand_dims("B") if at_one_field else data))
+    if isinstance(data, xr.DataArray) and "B" in data.coords and not data.B.ndim:
+        data = data.expand_dims("B")
+    R = computed.numbered(steps.on_grid(data))
     if device is not None:
         check_device(device)
     # Volts on a gate, or whatever else an unnamed line stands for, change the density by an unknown amount.

@@ -167,5 +167,5 @@ def _mark_focusing(ax: Axes, data: xr.DataArray, source: Source) -> None:
             points = np.array([B, fine] if across else [fine, B])
             ax.plot(*points, ":", color=style.INK, linewidth=0.8)
             if not rank and len(shown := np.flatnonzero((data.B.values[0] < B) & (data.B.values[-1] > B))) > 4:
-                at, name = points[:, shown[-len(shown) // 8]], f"$B_{order}$"
+                at, name = tuple(points[:, shown[-len(shown) // 8]]), f"$B_{order}$"
                 ax.annotate(name, at, (3, -8), textcoords="offset points", fontsize="small", path_effects=halo)

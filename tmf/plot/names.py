@@ -40,14 +40,14 @@ class _Leaders(LineCollection):
         self.set(in_layout=False, clip_on=False)
 
     def draw(self, renderer: RendererBase) -> None:
-        point = renderer.points_to_pixels(1.0)
+        point = float(np.asarray(renderer.points_to_pixels(1.0)))
         panel = self._panel.bbox.get_points() / point
         places = self._panel.transData.transform([text.xy for text in self._texts]) / point
         seen = ((panel[0] <= places) & (places <= panel[1])).all(1)
         steps, taken, leaders = np.column_stack([_STEPS.real, _STEPS.imag]), np.zeros((0, 4)), []
         for index in np.flatnonzero(seen):
             text, place = self._texts[index], places[index]
-            half = text.get_window_extent(renderer).size / point / 2 + _GAP
+            half = np.array(text.get_window_extent(renderer).size) / point / 2 + _GAP
             boxes = np.hstack([place + steps - half, place + steps + half])
             others = np.tile(np.delete(places, index, 0), 2)
             outside = (boxes[:, :2] < panel[0] - _GAP).any(1) | (boxes[:, 2:] > panel[1] + _GAP).any(1)
@@ -65,4 +65,5 @@ class _Leaders(LineCollection):
 
 def _meets(boxes: NDArray[np.float64], others: NDArray[np.float64]) -> NDArray[np.bool_]:
     """For each box (x0, y0, x1, y1), whether it overlaps any of the others."""
-    return ((boxes[:, None, :2] < others[:, 2:]) & (boxes[:, None, 2:] > others[:, :2])).all(2).any(1)
+    overlap = (boxes[:, None, :2] < others[:, 2:]) & (boxes[:, None, 2:] > others[:, :2])
+    return np.asarray(overlap.all(2)).sum(1) > 0

@@ -15,7 +15,7 @@ from tmf.base import limits, units
 from tmf.base.errors import TmfError
 from tmf.io import opening
 from tmf.io.device_files import toml_tables
-from tmf.io.traces import columns, netcdf, text_tables
+from tmf.io.traces import columns, formats, text_tables
 from tmf.io.traces.columns import Column
 
 _COLUMNS = ["x", "y", "values"]
@@ -59,12 +59,14 @@ def read(given: Any, folder: Path, length: float) -> PotentialMap:
         table, header_unit = _table(file)
         chosen = _chosen(table.columns, options)
         values, x, y = table.read(chosen)
+        if any(map(np.iscomplexobj, (values, x, y))):
+            raise TmfError("It holds complex numbers. Export the real potential.")
         value_unit = options.get("value_unit", _stated_unit(chosen[0]))
         stated = [options.get("length_unit", _stated_unit(column) or header_unit) for column in chosen[1:]]
         stated = [unit or stated[0] or stated[1] for unit in stated]
         steps = [units.factor(unit, "um", "The map's length") if unit else length for unit in stated]
         energies = _gridded(x * steps[0], y * steps[1], values) * _to_mev(value_unit or "meV")
-    notes = [f"{file.name}: {note}" for note in table.notes if not isinstance(table, netcdf.NetcdfTable)]
+    notes = [f"{file.name}: {note}" for note in table.notes]
     if not value_unit and 0 < (largest := float(abs(energies).max())) < 1:
         notes.append(
             f"{file.name} states no unit for the potential, and read in meV it reaches only {largest:.3g}. "
@@ -73,12 +75,10 @@ def read(given: Any, folder: Path, length: float) -> PotentialMap:
     return PotentialMap(energies, notes, not stated[0])
 
 
-def _table(file: Path) -> tuple[netcdf.NetcdfTable | text_tables.TextTable, str]:
+def _table(file: Path) -> tuple[formats.Table, str]:
     """The columns of a file, and the unit of length that its header states."""
-    start = opening.head(file)
-    for magic, kind in netcdf.MAGIC.items():
-        if start.startswith(magic):
-            return netcdf.NetcdfTable(file, kind), ""
+    if formats.kind_of(file) not in ("text", "xlsx"):
+        return formats.open_table(file, None, None, None, None), ""
     raw = file.read_bytes()
     declared = _COMSOL_UNIT.search(opening.decode(raw)[0][:5000])
     try:

@@ -41,7 +41,7 @@ _REFUSED = {
 
 def open_table(file: Path, sheet: Any, encoding: str | None, separator: str | None, decimal: str | None) -> Table:
     """The table in a file of any format."""
-    kind = _kind(file)
+    kind = kind_of(file)
     if kind == "xlsx":
         return _sheet(file, sheet, decimal)
     if sheet is not None:
@@ -60,7 +60,8 @@ def open_table(file: Path, sheet: Any, encoding: str | None, separator: str | No
     return unpack(content, values, kind)
 
 
-def _kind(file: Path) -> str:
+def kind_of(file: Path) -> str:
+    """The name of a file's format, or "text". One that cannot be read is refused by its name."""
     start = opening.head(file)
     for magic, what in _REFUSED.items():
         if start.startswith(magic):
