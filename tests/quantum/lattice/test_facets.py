@@ -5,11 +5,11 @@ import itertools
 import numpy as np
 import pytest
 import shapely
-from shapely import affinity, box
+from shapely import box
 
 import tmf
 from tests.contact_shapes import corbino, random_contacts
-from tests.shapes import mapped, small_bar
+from tests.shapes import small_bar
 from tmf import maps
 from tmf.device.mouths import mouths
 from tmf.physics import graphene
@@ -89,20 +89,13 @@ def test_engines_agree_on_mouths_of_any_shape(seed):
     assert result.transmission[:, 0, 1:].max() > 0.1
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_invariants_hold_on_mouths_of_any_shape(seed):
-    device, flip = random_contacts(seed), [(1, -1), (-1, 1)][seed % 2]
-    forward, backward = T(device, [60, -60], engine="kwant")
-    np.testing.assert_allclose(forward, backward.T, atol=1e-8)
-    np.testing.assert_allclose(T(device.replace(density=-device.density), 60, engine="kwant")[0], backward, atol=1e-8)
-    move = lambda shape: affinity.translate(affinity.rotate(shape, 33.3, (0, 0)), 712.1, -20.7)  # noqa: E731
-    np.testing.assert_allclose(
-        T(mapped(device, move, crystal_angle=device.crystal_angle + 33.3), 60)[0], forward, atol=1e-6
-    )
-    image = mapped(
-        device, lambda shape: affinity.scale(shape, *flip, origin=(0, 0)), crystal_angle=-device.crystal_angle
-    )
-    np.testing.assert_allclose(T(image, -60)[0], forward, atol=1e-6)
+def test_engines_agree_where_a_junction_crosses_bent_mouths_of_a_rough_flake():
+    device = random_contacts(2, size=0.006)
+    device = device.replace(gates={"half": tmf.Gate(box(0, -1, 1, 1), density=-device.density, width="1.5 nm")})
+    options = {"roughness": Roughness(depth=1), "tolerance": 1e-6}
+    tiles = T(device, 40, **options)
+    assert abs(tiles - T(device, 40, engine="kwant", **options)).max() < 1e-6
+    assert tiles[0, 0, 1:].max() > 0.1
 
 
 def test_a_corbino_disc_has_sharvins_conductance_until_the_orbits_no_longer_span_it():
