@@ -67,7 +67,8 @@ class Tracer(Protocol):
         """The lead in which each ray ends (−1 if it was capped), and the number of arcs that `arcs` has for it.
 
         Every ray carries the same flux, and ray r draws its random numbers from `block.key + r` alone. Once more than
-        `patience` rays are capped, the rest may be given up as well.
+        `patience` rays are capped, the rest may be given up as well. If counting the arcs takes time, a tracer may also
+        have a method `exits`, which takes the same arguments and gives the leads alone.
         """
 
     def arcs(self, lead: int, block: Block, counts: NDArray[np.int32]) -> NDArray[np.float64]:
@@ -90,9 +91,10 @@ def counts(tracer: Tracer, emission: Emission, cap: int = CAP) -> NDArray[np.int
     names = list(tracer.device.leads)
     found = np.zeros((REPLICATES, len(names) + 1, len(names)), np.int64)
     allowed = int(MOST_CAPPED * emission.rays)
+    exits_of = getattr(tracer, "exits", lambda *rays: tracer.trace(*rays)[0])
     for block in emission.blocks():
         for lead in range(len(names)):
-            exits = tracer.trace(lead, block, allowed)[0]
+            exits = exits_of(lead, block, allowed)
             found[block.replicate, :, lead] += [np.count_nonzero(exits == end) for end in (*range(len(names)), -1)]
         if found[:, -1].sum(0).max() > allowed:
             break

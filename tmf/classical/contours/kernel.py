@@ -1,9 +1,9 @@
-"""The tracer for polygonal orbits. `orbits` explains branches and levels, and `cells` the grid.
+"""The tracer for polygonal orbits. `orbits` explains branches and levels, `cells` the grid, and `pool` the records.
 
 The polygon is an exact Fermi contour in its own right, so the paths are reversible and keep the flux. A pool of rays
-goes through each step together, and a choice that differs from ray to ray is made by listing the rays and not by a
-jump: a core can then work on several at once, which makes it three times faster. Indices are unsigned to spare numba's
-test for negative ones. Its cache sees edits to this file only, so everything that the kernels inline is here.
+goes through each step together, in short loops, and a choice that differs from ray to ray is made by listing the rays
+and not by a jump: a core can then work on several at once. Indices are unsigned to spare numba's test for negative
+ones. Its cache sees edits to this file only, so everything that the kernels inline is here.
 """
 
 import math
@@ -20,42 +20,6 @@ Floats = NDArray[np.float64]
 Records = NDArray[Any]
 
 CAPPED = -1
-RAY = np.dtype(
-    [
-        ("x", float),  # µm, where its flight starts
-        ("y", float),
-        ("cx", float),  # the origin of the body as seen from the orbit's centre, in radii
-        ("cy", float),
-        ("radius", float),  # µm
-        ("shrink", float),  # 1/radius
-        ("turn", float),  # the length of its orbit; this and the lengths below are in radii
-        ("per_turn", float),
-        ("start", float),  # the way along the orbit at which its flight starts
-        ("free", float),  # the path to a collision in the bulk
-        ("searched", float),  # the path along which every side has been tried
-        ("here_x", float),  # µm, the end of that path
-        ("here_y", float),
-        ("path", float),  # to the first crossing
-        ("crossing", np.uint64),
-        ("orbit", np.uint64),
-        ("edge", np.uint64),
-        ("number", np.uint64),
-        ("stream", np.uint64),  # the counter of its random numbers
-        ("flights", np.int64),
-        ("chords", np.int64),
-        ("lead", np.int64),
-    ]
-)
-CROSSING = np.dtype(
-    [
-        ("lane", np.uint32),
-        ("branch", np.uint32),
-        ("level", float),
-        ("along", float),  # µm from the middle of the side
-        ("path", float),
-        ("edge", np.uint64),
-    ]
-)
 _ONE = np.uint64(1)
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
@@ -89,26 +53,40 @@ def _on_edge(vertices: Records, edge: Any, gone: float) -> tuple[Any, float, flo
 
 
 @_inlined
-def _at_level(tables: Any, branch: Any, level: float) -> tuple[Any, float, float, float]:
-    """The state on a branch at a level that it holds."""
-    vertices = tables.vertices
-    edge = uint64(tables.buckets[branch.buckets + uint64(int64((level - branch.low) * branch.buckets_per_level))])
-    edge += uint64(_level(branch, vertices[edge + _ONE]) < level)  # nearly always enough
-    while _level(branch, vertices[edge + _ONE]) < level and edge < branch.last_edge:
+def _walk(vertices: Records, branch: Any, edge: Any, level: float) -> Any:
+    """From an earlier edge of a branch to the one that has a level."""
+    while edge < branch.last_edge and _level(branch, vertices[edge + _ONE]) < level:
         edge += _ONE
-    edge = min(edge, branch.last_edge)
-    start = vertices[edge]
-    gone = (level - _level(branch, start)) / (branch.gx * start.ux + branch.gy * start.uy)
-    return _on_edge(vertices, edge, gone if 0 <= gone <= start.length else 0.0)  # rounding, on an edge along the side
+    return edge
+
+
+@_step
+def _find_edges(crossings: Records, tables: Any) -> None:
+    """Find the edge on which each branch has its level."""
+    vertices = tables.vertices
+    for index in range(len(crossings)):
+        crossing = crossings[index]
+        branch, level = tables.branches[crossing.branch], crossing.level
+        entry = tables.buckets[branch.buckets + uint64(int64((level - branch.low) * branch.buckets_per_level))]
+        if entry >= 0:  # nearly always
+            crossing.edge = uint64(entry) + uint64(_level(branch, vertices[uint64(entry) + _ONE]) < level)
+        else:
+            crossing.edge = _walk(vertices, branch, uint64(~entry), level)
+
+
+@_inlined
+def _at_level(vertices: Records, branch: Any, crossing: Any) -> tuple[Any, float, float, float]:
+    start = vertices[crossing.edge]
+    gone = (crossing.level - _level(branch, start)) / (branch.gx * start.ux + branch.gy * start.uy)
+    # Rounding decides on an edge along the side, and the order of the arguments drops a NaN.
+    return _on_edge(vertices, crossing.edge, max(0.0, min(start.length, gone)))
 
 
 @_inlined
 def _at_way(tables: Any, orbit: Any, way: float) -> tuple[Any, float, float, float]:
     """The state that lies this far along an orbit, after any number of turns."""
-    vertices, turns = tables.vertices, way * tables.orbits[orbit].per_length
-    turns -= np.floor(turns)
-    way = turns * tables.orbits[orbit].length
-    edge = uint64(tables.stations[orbit, uint64(int64(turns * (tables.stations.shape[1] - 1)))])
+    vertices, way = tables.vertices, way - np.floor(way)
+    edge = uint64(tables.stations[orbit, uint64(int64(way * (tables.stations.shape[1] - 1)))])
     edge += uint64(vertices[edge].way + vertices[edge].length < way)
     while vertices[edge].way < vertices[edge + _ONE].way < way:
         edge += _ONE
@@ -116,16 +94,17 @@ def _at_way(tables: Any, orbit: Any, way: float) -> tuple[Any, float, float, flo
 
 
 @_inlined
-def _set_off(ray: Any, tables: Any, physics: Any, orbit: Any, state: Any) -> None:
+def _set_off(ray: Any, sizes: Floats, orbit: Any, state: Any) -> None:
     """Start a flight from the ray's x, y."""
-    radii, _, mean_free_path = physics
     edge, x, y, way = state
-    radius, shrink, from_x, from_y = radii[orbit], 1 / radii[orbit], ray.x, ray.y
-    ray.edge, ray.start, ray.orbit, ray.radius, ray.shrink = edge, way, orbit, radius, shrink
-    ray.turn, ray.per_turn = tables.orbits[orbit].length, tables.orbits[orbit].per_length
-    ray.cx, ray.cy = x - from_x * shrink, y - from_y * shrink
-    ray.here_x, ray.here_y, ray.searched = from_x, from_y, 0.0
-    ray.free = -mean_free_path * math.log(_uniform(ray)) * shrink if mean_free_path < np.inf else np.inf
+    size, shrink = sizes[orbit], 1 / sizes[orbit]
+    ray.cx, ray.cy, ray.path, ray.searched = x - ray.x * shrink, y - ray.y * shrink, np.inf, 0.0
+    ray.edge, ray.start, ray.orbit, ray.size, ray.shrink = edge, way, orbit, size, shrink
+
+
+@_inlined
+def _free_path(ray: Any, mean_free_path: float) -> float:
+    return -mean_free_path * math.log(_uniform(ray)) * ray.shrink
 
 
 @_inlined
@@ -163,12 +142,12 @@ def _mirrored(ray: Any, tables: Any, side: Any, level: float) -> Any:
 
 
 @_step
-def _launch(pool: Records, lanes: NDArray, first: int, tables: Any, sides: Records, source: Any, physics: Any) -> None:
-    """Start the rays from `first` on in these lanes."""
+def _launch(pool: Records, lanes: NDArray, first: int, tables: Any, sides: Records, source: Any, out: Records) -> None:
+    """Put the rays from `first` on in these lanes, and list how they leave the mouth."""
     pieces, launches, key = source
     for j in range(len(lanes)):
         ray, number = pool[lanes[j]], uint64(first + j)
-        ray.number, ray.flights, ray.chords = number, 0, 0
+        ray.number, ray.flights, ray.free = number, 0, np.inf
         ray.stream = (uint64(key) + number) * uint64(0xD1342543DE82EF95)
         share, index, count = launches[number, 0], uint64(0), uint64(len(pieces))
         while count > _ONE:
@@ -177,175 +156,226 @@ def _launch(pool: Records, lanes: NDArray, first: int, tables: Any, sides: Recor
         piece = pieces[index]
         side, along = sides[piece.side], piece.start + (share - piece.before) * piece.length_per_share
         ray.x, ray.y = side.x + along * side.tx, side.y + along * side.ty
-        index, level = _emitted(tables, piece.side, 0.5 + 0.5 * launches[number, 1])
-        branch = tables.branches[index]
-        _set_off(ray, tables, physics, uint64(branch.orbit), _at_level(tables, branch, level))
+        out[j].lane = lanes[j]
+        out[j].branch, out[j].level = _emitted(tables, piece.side, 0.5 + 0.5 * launches[number, 1])
+
+
+@_step
+def _depart(pool: Records, departures: Records, tables: Any, physics: Any) -> None:
+    sizes, _, mean_free_path = physics
+    for index in range(len(departures)):
+        each, branch = departures[index], tables.branches[departures[index].branch]
+        _set_off(pool[each.lane], sizes, uint64(branch.orbit), _at_level(tables.vertices, branch, each))
+    if mean_free_path < np.inf:
+        for each in departures:
+            pool[each.lane].free = _free_path(pool[each.lane], mean_free_path)
 
 
 @_inlined
-def _list_crossings(ray: Any, lane: int, branches: Records, span: Any, crossings: Records, total: Any) -> Any:
-    """Add those of a span of falling branches that reach the line of their side."""
-    cx, cy, shrink = ray.cx, ray.cy, ray.shrink
-    index, stop = span
-    while index < stop:
-        branch, crossing = branches[index], crossings[total]
-        level = branch.gx * cx + branch.gy * cy + branch.offset * shrink
-        total += uint64(_holds(branch, level))
-        crossing.lane, crossing.branch, crossing.level = lane, index, level
-        index += _ONE
-    return total
+def _try(ray: Any, lane: Any, line: tuple[float, ...], index: Any, crossing: Any) -> Any:
+    """Write where a falling branch of the ray's orbit would meet the line of its side. Returns 1 if it does."""
+    gx, gy, offset, low, high = line
+    level = gx * ray.cx + gy * ray.cy + offset * ray.shrink
+    crossing.lane, crossing.branch, crossing.level = lane, index, level
+    return uint64((low <= level) & (level <= high))
+
+
+@_inlined
+def _line(branch: Any) -> tuple[float, ...]:
+    return branch.gx, branch.gy, branch.offset, branch.low, branch.high
 
 
 @_step
-def _try_all_sides(pool: Records, tables: Any, sides: Records, crossings: Records) -> Any:
+def _try_all_sides(pool: Records, tables: Any, sides: Records, lanes: NDArray, crossings: Records) -> Any:
     """List where each ray's orbit crosses the line of any side. Returns the number of crossings."""
-    total, count = uint64(0), uint64(len(sides))
-    for lane in range(len(pool)):
-        ray = pool[lane]
-        ray.path = ray.searched = np.inf
-        span = tables.starts[ray.orbit * count], tables.starts[(ray.orbit + _ONE) * count]
-        total = _list_crossings(ray, lane, tables.branches, span, crossings, total)
+    total = uint64(0)
+    for orbit in range(len(tables.orbits)):
+        count = uint64(0)
+        for lane in range(len(pool) if len(tables.orbits) > 1 else 0):
+            lanes[count] = lane
+            count += uint64(int64(pool[lane].orbit) == orbit)
+        for index in range(tables.starts[orbit * len(sides)], tables.starts[(orbit + 1) * len(sides)]):
+            line = _line(tables.branches[index])
+            for j in range(count):
+                total += _try(pool[lanes[j]], lanes[j], line, index, crossings[total])
+            for lane in range(0 if len(tables.orbits) > 1 else len(pool)):
+                total += _try(pool[lane], lane, line, index, crossings[total])
     return total
 
 
 @_step
-def _try_near_sides(pool: Records, tables: Any, sides: Records, cells: Any, slack: float, crossings: Records) -> Any:
-    """Search each ray's path on by its cell's clearance, and list the crossings with the sides near that stretch."""
+def _advance(pool: Records, tables: Any, cells: Any, slack: float, lanes: NDArray) -> Any:
+    """Take the next stretch of each ray's path, as long as its cell's clearance. Lists the rays that are near sides."""
     total = uint64(0)
     for lane in range(len(pool)):
         ray = pool[lane]
-        x, y, ray.path = ray.here_x, ray.here_y, np.inf
-        column, row = (x - cells.x) * cells.per_length, (y - cells.y) * cells.per_length
-        if not (0 <= column < cells.columns and 0 <= row < cells.rows):
-            ray.searched = ray.free = np.inf
-            continue
-        cell = uint64(int64(row) * cells.columns + int64(column))
-        ray.searched += cells.clearance[cell] * ray.shrink
-        _, px, py, _ = _at_way(tables, ray.orbit, ray.start + ray.searched)
-        ray.here_x, ray.here_y = ray.radius * (px - ray.cx), ray.radius * (py - ray.cy)
-        if cells.starts[cell] == cells.starts[cell + _ONE]:
-            continue
-        # The stretch lies in the ellipse that has its ends for foci and its length for the long axis.
-        dx, dy, reach = 0.5 * (ray.here_x - x), 0.5 * (ray.here_y - y), 0.5 * cells.clearance[cell] + 4 * slack
-        square = dx * dx + dy * dy
-        width = math.sqrt(max(reach * reach - square, 0.0) * square)
-        for entry in range(cells.starts[cell], cells.starts[cell + _ONE]):
-            side = sides[cells.sides[entry]]
-            mx, my = side.x - x - dx, side.y - y - dy
-            beside = abs(dx * my - dy * mx) - side.half * abs(dx * side.ty - dy * side.tx)
-            if (beside <= width) & (mx * mx + my * my <= (reach + side.half) ** 2):
-                group = ray.orbit * uint64(len(sides)) + cells.sides[entry]
-                span = tables.starts[group], tables.starts[group + _ONE]
-                total = _list_crossings(ray, lane, tables.branches, span, crossings, total)
+        column, row = (ray.x - cells.x) * cells.per_length, (ray.y - cells.y) * cells.per_length
+        inside = (column >= 0) & (column < cells.columns) & (row >= 0) & (row < cells.rows)
+        ray.cell = cell = uint64(int64(row) * cells.columns + int64(column) if inside else 0)
+        step = min(cells.clearance[cell] * ray.shrink, 1.0)
+        ray.searched, ray.reach, ray.path = ray.searched + step, 0.5 * step * ray.size + 4 * slack, np.inf
+        lanes[total] = lane
+        total += uint64(cells.starts[cell] < cells.starts[cell + _ONE])
+    for ray in pool:
+        _, x, y, _ = _at_way(tables, ray.orbit, ray.start + ray.searched)
+        x, y = ray.size * (x - ray.cx), ray.size * (y - ray.cy)
+        ray.dx, ray.dy, ray.x, ray.y = 0.5 * (x - ray.x), 0.5 * (y - ray.y), x, y
     return total
 
 
 @_step
-def _first_crossings(pool: Records, crossings: Records, tables: Any, sides: Records, slack: float) -> None:
-    """Give each ray the first of its crossings that lies on its side."""
-    for crossing in crossings:
-        ray, branch = pool[crossing.lane], tables.branches[crossing.branch]
-        side = sides[branch.side]
-        crossing.edge, x, y, way = _at_level(tables, branch, crossing.level)
-        along = side.tx * (ray.radius * (x - ray.cx) - side.x) + side.ty * (ray.radius * (y - ray.cy) - side.y)
-        # A ray that rounding has put just behind a side, in a corner, has not yet passed it.
-        path = way - ray.start
-        path -= ray.turn * np.floor((path + slack * ray.shrink) * ray.per_turn)
-        # A miss goes to the back by arithmetic, since a conditional compiles to a jump.
-        crossing.along, crossing.path = along, path + 1e300 * max(abs(along) - side.half - slack, 0.0)
-    for index in range(len(crossings)):
-        path, ray = crossings[index].path, pool[crossings[index].lane]
-        later = uint64(int64(path < ray.path) - 1)
-        ray.crossing, ray.path = ray.crossing & later | uint64(index) & ~later, min(path, ray.path)
+def _near_sides(pool: Records, lanes: NDArray, sides: Records, cells: Any, near_runs: Records, out: Records) -> Any:
+    """List the sides that each stretch may touch. It lies in the ellipse that has its ends for foci."""
+    runs = total = uint64(0)
+    for lane in lanes:
+        ray = pool[lane]
+        dx, dy, reach = ray.dx, ray.dy, ray.reach
+        x, y, square = ray.x - dx, ray.y - dy, dx * dx + dy * dy
+        ray.width = width = math.sqrt(max(reach * reach - square, 0.0) * square)
+        for entry in range(cells.starts[ray.cell], cells.starts[ray.cell + _ONE]):
+            run = cells.runs[cells.listed[entry]]
+            mx, my, radius = run.x - x, run.y - y, run.radius
+            near_runs[runs].lane, near_runs[runs].index = lane, cells.listed[entry]
+            beside = abs(dx * my - dy * mx) - radius * reach
+            runs += uint64((beside <= width) & (mx * mx + my * my <= (reach + radius) ** 2))
+    for pair in near_runs[: int64(runs)]:
+        ray, run, lane = pool[pair.lane], cells.runs[pair.index], pair.lane
+        x, y, dx, dy, width = ray.x, ray.y, ray.dx, ray.dy, ray.width
+        for index in range(run.first, run.stop):
+            side = sides[index]
+            beside = abs(dx * (side.y - y) - dy * (side.x - x)) - side.half * abs(dx * side.ty - dy * side.tx)
+            out[total].lane, out[total].index = lane, index
+            total += uint64(beside <= width)
+    return total
 
 
 @_step
-def _record(rows: Floats, ray: Any, tables: Any, path: float) -> None:
-    """Write the chords of a flight, as `tracer.Tracer.arcs` has them."""
-    vertices, orbit = tables.vertices, tables.orbits[ray.orbit]
-    x, y, edge, used = ray.x, ray.y, int64(ray.edge), ray.start - vertices[ray.edge].way
-    for row in range(len(rows)):
+def _try_sides(pool: Records, pairs: Records, tables: Any, sides: Records, crossings: Records) -> Any:
+    """List where the orbits cross the lines of the sides that are paired with them."""
+    total = uint64(0)
+    for pair in pairs:
+        ray = pool[pair.lane]
+        group = ray.orbit * uint64(len(sides)) + pair.index
+        index, stop = tables.starts[group], tables.starts[group + _ONE]
+        while index < stop:
+            total += _try(ray, pair.lane, _line(tables.branches[index]), index, crossings[total])
+            index += _ONE
+    return total
+
+
+@_step
+def _first_crossings(pool: Records, crossings: Records, tables: Any, slack: float) -> None:
+    """Give each ray the first of its crossings that lies on its side."""
+    for index in range(len(crossings)):
+        crossing = crossings[index]
+        ray, branch = pool[crossing.lane], tables.branches[crossing.branch]
+        _, x, y, way = _at_level(tables.vertices, branch, crossing)
+        along = ray.size * (branch.gx * (y - ray.cy) - branch.gy * (x - ray.cx)) - branch.middle
+        # A ray that rounding has put just behind a side, in a corner, has not yet passed it.
+        path = way - ray.start
+        path -= np.floor(path + slack * ray.shrink)
+        # A miss goes to the back by arithmetic, since a conditional compiles to a jump.
+        path += 1e300 * max(abs(along) - branch.half - slack, 0.0)
+        crossing.along, crossing.path, ray.path = along, path, min(path, ray.path)
+    for index in range(len(crossings)):  # in the loop above, this store would hold up the loads that follow it
+        ray = pool[crossings[index].lane]
+        ray.crossings[uint64(crossings[index].path <= ray.path)] = index
+
+
+@_inlined
+def _log(ray: Any, tables: Any, last_edge: Any, path: float, log: Any) -> None:
+    """Count the edges that a flight touches, and if the log has rows, write them as `tracer.Tracer.arcs` has them."""
+    chords, rows = log
+    vertices, orbit, first = tables.vertices, tables.orbits[ray.orbit], chords[ray.number]
+    turns = int64((ray.start + path - vertices[last_edge].way - vertices[last_edge].length / 2) + 0.5)
+    chords[ray.number] += max(vertices[last_edge].rank - vertices[ray.edge].rank + orbit.edges * turns + 1, 1)
+    edge, used = int64(ray.edge), ray.start - vertices[ray.edge].way
+    for row in range(first, chords[ray.number] if len(rows) else first):
         edge -= orbit.edges * (edge >= orbit.first + orbit.edges)
-        ux, uy, step = vertices[edge].ux, vertices[edge].uy, max(min(vertices[edge].length - used, path), 0.0)
-        rows[row, 0], rows[row, 1], rows[row, 2], rows[row, 3], rows[row, 4] = x, y, ux, uy, ray.radius * step
-        x, y = x + ray.radius * step * ux, y + ray.radius * step * uy
+        _, x, y, _ = _on_edge(vertices, edge, used)
+        step = max(min(vertices[edge].length - used, path), 0.0)
+        rows[row, 0], rows[row, 1] = ray.size * (x - ray.cx), ray.size * (y - ray.cy)
+        rows[row, 2], rows[row, 3], rows[row, 4] = vertices[edge].ux, vertices[edge].uy, ray.size * step
         path, edge, used = path - step, edge + 1, 0.0
 
 
 @_inlined
-def _finish_flight(ray: Any, tables: Any, last_edge: Any, path: float, log: Any) -> None:
-    """Count a flight and the edges that it touches, and record them if that is wanted."""
-    starts, record = log
-    first, last = tables.vertices[ray.edge], tables.vertices[last_edge]
-    turns = int64((ray.start + path - last.way - 0.5 * last.length) * ray.per_turn + 0.5)
-    count = max(last.rank - first.rank + tables.orbits[ray.orbit].edges * turns + 1, 1)
-    if len(record):
-        _record(record[starts[ray.number] + ray.chords :][:count], ray, tables, path)
-    ray.flights += 1
-    ray.chords += count
+def _hits(ray: Any, stepwise: bool) -> bool:
+    """Whether a ray's first crossing is known, and comes before any collision."""
+    return ray.path <= min(ray.free, 1.0, ray.searched if stepwise else 1.0)
 
 
 @_step
-def _collide(ray: Any, tables: Any, physics: Any, log: Any) -> None:
-    """Fly to a collision in the bulk, and leave it in any state."""
-    edge, x, y, _ = _at_way(tables, ray.orbit, ray.start + ray.free)
-    _finish_flight(ray, tables, edge, ray.free, log)
-    ray.x, ray.y = ray.radius * (x - ray.cx), ray.radius * (y - ray.cy)
-    quantile, orbit = _uniform(ray), uint64(0)
-    while tables.orbits[orbit].share < quantile:
-        orbit += _ONE
-    way = tables.orbits[orbit].sense * _uniform(ray) * tables.orbits[orbit].length
-    _set_off(ray, tables, physics, orbit, _at_way(tables, orbit, way))
-
-
-@_step
-def _fly(pool: Records, crossings: Records, tables: Any, walls: Any, rules: Any, lists: Any) -> tuple[Any, Any]:
-    """End each flight whose search is over. Lists the rays that are at a wall and those that are done."""
-    sides, mouths, most_mouths = walls
-    physics, cap, log = rules
-    at_wall, done = lists
-    reflected = ended = uint64(0)
+def _arrive(pool: Records, crossings: Records, tables: Any, body: Any, cap: int, lists: Any) -> tuple[int, int, int]:
+    """Move to the outline each ray that hits it. Lists how mirrors send them off, those that are done, and the rest."""
+    departures, done, in_bulk = lists
+    reflected = ended = others = uint64(0)
+    stepwise, cuts = len(body.cells.runs) > 0, body.cuts
     for lane in range(len(pool)):
         ray = pool[lane]
-        if ray.searched < min(ray.path, ray.free, ray.turn):
+        if not _hits(ray, stepwise):
+            in_bulk[others] = lane
+            others += uint64((min(ray.free, 1.0) <= ray.searched) | (not stepwise))
             continue
-        lead, hit = -1.0, ray.path <= min(ray.free, ray.turn)
-        if hit:
-            crossing = crossings[ray.crossing]
-            _finish_flight(ray, tables, crossing.edge, ray.path, log)
-            side = sides[tables.branches[crossing.branch].side]
-            ray.x, ray.y = side.x + crossing.along * side.tx, side.y + crossing.along * side.ty
-            place = side.place + crossing.along
-            for index in range(most_mouths):
-                mouth = mouths[side.first_mouth + uint64(index)]
-                lead = max(lead, math.copysign(mouth.lead + 2, mouth.reach - abs(place - mouth.middle)) - 2)
-            over = (lead >= 0) | (ray.flights >= cap)
-        elif ray.free < np.inf:
-            _collide(ray, tables, physics, log)
-            over = ray.flights >= cap
-        else:  # lost
-            _finish_flight(ray, tables, ray.edge, 0.0, log)
-            over = True
-        ray.lead = int64(lead)
-        at_wall[reflected], done[ended] = lane, lane
-        reflected, ended = reflected + uint64(hit & ~over), ended + uint64(over)
-    return reflected, ended
+        crossing, out = crossings[ray.crossings[1]], departures[reflected]
+        branch, along, flights = tables.branches[crossing.branch], crossing.along, ray.flights + 1
+        side = body.sides[branch.side]
+        place, index = side.place + along, side.first_cut
+        index += uint64(cuts[index + _ONE].place < place) << _ONE  # these two steps pass up to two mouths
+        index += uint64(cuts[index].place < place) + uint64(cuts[index + _ONE].place < place)
+        while cuts[index].place < place:
+            index += _ONE
+        lead = cuts[index].lead
+        ray.x, ray.y, ray.flights, ray.lead = side.x + along * side.tx, side.y + along * side.ty, flights, lead
+        out.lane, out.branch, out.level, done[ended] = lane, branch.mirror, -crossing.level, lane
+        over = uint64((lead >= 0) | (flights >= cap))
+        reflected, ended = reflected + _ONE - over, ended + over
+    return int64(reflected), int64(ended), int64(others)
 
 
 @_step
-def _reflect(pool: Records, lanes: NDArray, crossings: Records, tables: Any, physics: Any) -> None:
-    """Mirror each ray, which keeps its k∥ and its orbit, or with the chance 1 − specularity emit it anew."""
-    specularity = physics[1]
+def _collide(pool: Records, lanes: NDArray, tables: Any, rules: Any, done: NDArray) -> int:
+    """Fly each ray to a collision in the bulk, and let it leave in any state. Lists those that are given up."""
+    (sizes, _, mean_free_path), cap, log = rules
+    ended = 0
     for lane in lanes:
         ray = pool[lane]
-        crossing = crossings[ray.crossing]
-        side, level = uint64(tables.branches[crossing.branch].side), -crossing.level
+        lost = ray.free == np.inf
+        path = 0.0 if lost else ray.free
+        edge, x, y, _ = _at_way(tables, ray.orbit, ray.start + path)
+        if len(log[0]):
+            _log(ray, tables, edge, path, log)
+        ray.flights += 1
+        ray.x, ray.y = ray.size * (x - ray.cx), ray.size * (y - ray.cy)
+        quantile, orbit = _uniform(ray), uint64(0)
+        while tables.orbits[orbit].share < quantile:
+            orbit += _ONE
+        way = tables.orbits[orbit].sense * _uniform(ray)
+        _set_off(ray, sizes, orbit, _at_way(tables, orbit, way))
+        ray.free, ray.lead, done[ended] = _free_path(ray, mean_free_path), CAPPED, lane
+        ended += lost | (ray.flights >= cap)
+    return ended
+
+
+@_step
+def _reflect(pool: Records, departures: Records, tables: Any, specularity: float) -> None:
+    """Emit a ray anew with the chance 1 − specularity, and otherwise let it choose among the states that have its k∥."""
+    for each in departures:
+        ray, side = pool[each.lane], uint64(tables.branches[each.branch].side)
         if specularity < 1 and _uniform(ray) > specularity:
-            index, level = _emitted(tables, side, _uniform(ray))
+            each.branch, each.level = _emitted(tables, side, _uniform(ray))
         else:
-            index = _mirrored(ray, tables, side, level)
-        branch = tables.branches[index]
-        _set_off(ray, tables, physics, uint64(branch.orbit), _at_level(tables, branch, level))
+            each.branch = _mirrored(ray, tables, side, each.level)
+
+
+@_inlined
+def _closed_up(pool: Records) -> int:
+    """Move the rays that are not marked as gone to the front, and count them."""
+    count = 0
+    for ray in pool:
+        pool[count] = ray
+        count += pool[count].flights >= 0
+    return count
 
 
 @compiled(**_OPTIONS)
@@ -353,47 +383,56 @@ def trace(tables: Any, body: Any, source: Any, rules: Any, patience: int, scratc
     """Follow each ray to its lead, and give up once more than `patience` are capped.
 
     `tables` is an `Orbits` and `body` a `Body`. `source` holds a mouth's pieces, the launches and the key of the random
-    numbers. `rules` holds the physics (each orbit's radius, the specularity and the mean free path), the most flights
-    of a ray, and the log: each ray's first row in the record of chords, and that record, which may be empty. `scratch`
-    holds the pool, room for its crossings, and two lists of lanes. `outcome` receives each ray's exit and its numbers
-    of flights and chords.
+    numbers. `rules` holds the physics (each orbit's length in µm, the specularity and the mean free path), the most flights
+    of a ray, and the log: each ray's running count of chords and the rows for those chords, which may be empty, or both
+    may. `scratch` is a `Pool`. `outcome` receives each ray's exit and its number of flights.
     """
-    sides, mouths, most_mouths, cells, slack = body
-    pool, crossings, at_wall, done = scratch
-    exits, flights, chords = outcome
+    sides, cells, slack = body.sides, body.cells, body.slack
+    physics, cap, log = rules
+    pool, crossings, departures, near_runs, near_sides, lanes, done = scratch
+    exits, flights = outcome
     count = ended = min(len(pool), len(exits))
-    launched = 0
+    launched = reflected = 0
     while patience >= 0:
         refilled = min(ended, len(exits) - launched)
-        _launch(pool, done[:refilled], launched, tables, sides, source, rules[0])
+        _launch(pool, done[:refilled], launched, tables, sides, source, departures[reflected:])
         launched += refilled
-        for j in range(ended - 1, refilled - 1, -1):  # no rays are left to launch, so close the gaps
-            count -= 1
-            pool[done[j]] = pool[count]
+        _find_edges(departures[: reflected + refilled], tables)
+        _depart(pool, departures[: reflected + refilled], tables, physics)
+        for lane in done[refilled:ended]:  # no rays are left to launch, so close the gaps
+            pool[lane].flights = -1
+        if refilled < ended:
+            count = _closed_up(pool[:count])
         if count == 0:
             break
-        if len(cells.sides):
-            total = _try_near_sides(pool[:count], tables, sides, cells, slack, crossings)
+        if len(cells.runs):
+            total = _advance(pool[:count], tables, cells, slack, lanes)
+            total = _near_sides(pool, lanes[: int64(total)], sides, cells, near_runs, near_sides)
+            total = _try_sides(pool, near_sides[: int64(total)], tables, sides, crossings)
         else:
-            total = _try_all_sides(pool[:count], tables, sides, crossings)
-        _first_crossings(pool, crossings[: int64(total)], tables, sides, slack)
-        reflected, over = _fly(pool[:count], crossings, tables, (sides, mouths, most_mouths), rules, (at_wall, done))
-        _reflect(pool, at_wall[: int64(reflected)], crossings, tables, rules[0])
-        ended = int64(over)
+            total = _try_all_sides(pool[:count], tables, sides, lanes, crossings)
+        _find_edges(crossings[: int64(total)], tables)
+        _first_crossings(pool, crossings[: int64(total)], tables, slack)
+        for ray in pool[: count if len(log[0]) else 0]:
+            if _hits(ray, len(cells.runs) > 0):
+                _log(ray, tables, crossings[ray.crossings[1]].edge, ray.path, log)
+        reflected, ended, others = _arrive(pool[:count], crossings, tables, body, cap, (departures, done, lanes))
+        if physics[1] < 1 or tables.has_choices:
+            _reflect(pool, departures[:reflected], tables, physics[1])
+        ended += _collide(pool, lanes[:others], tables, rules, done[ended:])
         for lane in done[:ended]:
             ray = pool[lane]
             exits[ray.number], flights[ray.number] = ray.lead, ray.flights
-            chords[ray.number] = min(ray.chords, 2**31 - 1)
             patience -= ray.lead == CAPPED
 
 
 @compiled(**_OPTIONS)
 def fill_buckets(buckets: NDArray, vertices: Records, branches: Records, first_edges: NDArray) -> None:
-    """For each branch, the edge that it is on at the start of each bucket."""
+    """For each bucket, the edge at its start. Its complement stands there unless one step is sure to be enough."""
     for index in range(len(branches)):
-        branch, edge = branches[index], uint64(first_edges[index])
+        branch, edge, step = branches[index], uint64(first_edges[index]), 1 / branches[index].buckets_per_level
         for bucket in range(len(buckets) // len(branches)):
-            level = branch.low + bucket / branch.buckets_per_level
-            while edge < branch.last_edge and _level(branch, vertices[edge + _ONE]) < level:
-                edge += _ONE
-            buckets[branch.buckets + uint64(bucket)] = edge
+            start, end = branch.low + bucket * step, branch.low + (bucket + 1.01) * step + 1e-15
+            edge = _walk(vertices, branch, edge, start)
+            simple = _level(branch, vertices[min(edge + _ONE, branch.last_edge) + _ONE]) > end
+            buckets[branch.buckets + uint64(bucket)] = int64(edge) if simple else ~int64(edge)

@@ -33,9 +33,7 @@ _VERTEX = np.dtype(
 )
 _ORBIT = np.dtype(
     [
-        ("wave_number", float),  # 1/µm, the radius of its sheet
-        ("length", float),
-        ("per_length", float),
+        ("wave_number", float),  # 1/µm, the length of its sheet
         ("sense", float),  # +1 if it runs anticlockwise, and otherwise −1
         ("share", float),  # of the collisions in the bulk, those that end on it or on an earlier orbit
         ("first", np.int64),  # vertex
@@ -47,11 +45,14 @@ _BRANCH = np.dtype(
         ("gx", float),  # the direction in which the level grows
         ("gy", float),
         ("offset", float),  # µm, of its side's line in that direction
+        ("middle", float),  # µm, of its side along that line
+        ("half", float),  # µm, of its side's length
         ("low", float),
         ("high", float),
         ("buckets_per_level", float),
         ("buckets", np.uint64),  # the first of them
         ("last_edge", np.uint64),
+        ("mirror", np.uint64),  # the first rising branch of the same side and orbit
         ("orbit", np.uint32),
         ("side", np.uint32),
     ]
@@ -59,15 +60,16 @@ _BRANCH = np.dtype(
 
 
 class Orbits(NamedTuple):
-    """The orbits of radius 1, one for each sheet, and their branches at every side of a body."""
+    """The orbits of length 1, one for each sheet, and their branches at every side of a body."""
 
     orbits: NDArray[Any]
     vertices: NDArray[Any]  # in the order of travel; each orbit twice over, so that no branch wraps round
     stations: NDArray[np.uint32]  # by orbit, the edge at each of equal steps along it
     branches: NDArray[Any]  # the falling ones by orbit and side, then the rising ones by side and orbit
     starts: NDArray[np.uint64]  # the first branch of each of those groups, and the end of the last
-    buckets: NDArray[np.uint32]  # by branch, the edge at each of equal steps of level
+    buckets: NDArray[np.int32]  # by branch, the edge at each of equal steps of level
     flux: NDArray[np.float64]  # 1/µm, the sum of copies × Δk∥ over all earlier branches
+    has_choices: bool  # whether an orbit rises from any side on more than one branch
 
     @staticmethod
     def of(surface: FermiSurface, positive_field: bool, sides: NDArray[Any]) -> "Orbits":
@@ -75,11 +77,11 @@ class Orbits(NamedTuple):
         orbits, vertices, stations = _shapes(surface, positive_field)
         branches, first_edge, starts = _branches(orbits, vertices, sides)
         each = max(min(_BUCKETS // len(branches), 3 * int(orbits["edges"].max())), 16)
-        buckets, rise = np.empty(each * len(branches), np.uint32), branches["high"] - branches["low"]
+        buckets, rise = np.empty(each * len(branches), np.int32), branches["high"] - branches["low"]
         branches["buckets"], branches["buckets_per_level"] = each * np.arange(len(branches)), (each - 1) / rise
         kernel.fill_buckets(buckets, vertices, branches, first_edge)
         flux = np.cumsum(np.append(0, rise * (orbits["wave_number"] * surface.copies)[branches["orbit"]]))
-        return Orbits(orbits, vertices, stations, branches, starts, buckets, flux)
+        return Orbits(orbits, vertices, stations, branches, starts, buckets, flux, bool(np.diff(starts).max() > 1))
 
     def flux_by_side(self) -> NDArray[np.float64]:
         """What leaves a unit length of each side."""
@@ -91,18 +93,18 @@ def _shapes(surface: FermiSurface, positive_field: bool) -> tuple[NDArray[Any], 
     vertices: list[NDArray[Any]] = []
     for index, sheet in enumerate(surface.sheets):
         shape = -1j * sheet if positive_field else 1j * np.roll(sheet[::-1], 1)  # from ħ dk/dt = −e v × B
-        radius = abs(shape - shape.mean()).max()
-        shape = (shape - shape.mean()) / radius
+        size = abs(edges(shape)).sum()
+        shape = (shape - shape.mean()) / size
         lengths, first = abs(edges(shape)), sum(map(len, vertices))
         ways = np.cumsum(np.append(0, lengths))
-        orbits[index] = radius, ways[-1], 1 / ways[-1], np.sign(area(shape)), 0, first, len(shape)
-        stations[index] = first + np.searchsorted(ways[1:-1], np.linspace(0, ways[-1], _STATIONS))
+        orbits[index] = size, np.sign(area(shape)), 0, first, len(shape)
+        stations[index] = first + np.searchsorted(ways[1:-1], np.linspace(0, 1, _STATIONS))
         along = edges(shape) / lengths
         columns = shape.real, shape.imag, along.real, along.imag, ways[:-1], lengths, np.arange(len(shape))
         rows = np.asarray(np.rec.fromarrays(columns, _VERTEX)).view(_VERTEX)
-        vertices += rows, rows, rows[:2]
+        vertices += rows, rows, rows[:1]
     # With one mean free path for all states, collisions are as frequent on every unit of a contour's length.
-    weights = np.cumsum(orbits["wave_number"] * orbits["length"] * surface.copies)
+    weights = np.cumsum(orbits["wave_number"] * surface.copies)
     orbits["share"] = weights / weights[-1]
     return orbits, np.concatenate(vertices), stations
 
@@ -123,12 +125,15 @@ def _branches(orbits: NDArray[Any], vertices: NDArray[Any], sides: NDArray[Any])
     branches = np.zeros(total, _BRANCH)
     for name, values in {"gx": -sides["ty"][side], "gy": sides["tx"][side], "offset": sides["offset"][side]}.items():
         branches[name] = sign * values
+    branches["middle"] = (sides["x"] * sides["tx"] + sides["y"] * sides["ty"])[side]
+    branches["half"] = sides["half"][side]
     branches["low"], branches["high"] = sign * before, sign * after
     branches["last_edge"], branches["orbit"], branches["side"] = last_edge, which, side
     group = np.where(sign < 0, which * len(sides) + side, groups + side * len(orbits) + which)
     # In the order of k∥, which no sign of the field changes: the same rays then give a curve that is smooth through 0.
     order = np.lexsort([-orbits["sense"][which] * (before + after), group])
     starts = np.searchsorted(group[order], np.arange(2 * groups + 1)).astype(np.uint64)
+    branches["mirror"] = starts[groups + side * len(orbits) + which]
     return branches[order], first_edge[order], starts
 
 

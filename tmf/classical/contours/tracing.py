@@ -10,17 +10,16 @@ from numpy.typing import NDArray
 from tmf.base.errors import TmfError
 from tmf.classical import boundary, tracer
 from tmf.classical.contours import kernel, orbits, walls
+from tmf.classical.contours.pool import Pool
 from tmf.classical.emission import Block
 from tmf.device import mouths
 from tmf.device.description import Device
 from tmf.physics import graphene
 
-# The largest orbit, in sizes of the body. It stands for B = 0, since it turns a ray by only a millionth of a radian,
+# The longest orbit, in sizes of the body. It stands for B = 0, since it turns a ray by only a millionth of a radian,
 # while a place on it is still known to a billionth of the body.
-_LARGEST = 1e6
-_ROUNDING = 4e-15  # of an orbit's radius
-_LANES = 64  # rays in the pool, which must fit in the fastest cache
-_CROSSINGS = 2**20  # the most that the pool may need room for
+_LARGEST = 6e6
+_ROUNDING = 1e-15  # of an orbit's length
 _NO_LOG = np.empty(0, np.int64), np.empty((0, 6))
 
 
@@ -35,10 +34,15 @@ class ContourTracer:
         """N_i, which is always continuous."""
         return mouths.channels(self.device, self.conditions.energy)
 
+    def exits(self, lead: int, block: Block, patience: int) -> NDArray[np.int8]:
+        """The lead in which each ray ends, or −1."""
+        return self._run(lead, block, patience)[0]
+
     def trace(self, lead: int, block: Block, patience: int) -> tuple[NDArray[np.int8], NDArray[np.int32]]:
-        """The lead in which each ray ends, or −1, and its number of arcs."""
-        exits, _, chords = self._run(lead, block, patience)
-        return exits, chords
+        """The exits, and each ray's number of arcs."""
+        chords = np.zeros(len(block.launches), np.int64)
+        exits, _ = self._run(lead, block, patience, (chords, _NO_LOG[1]))
+        return exits, chords.clip(max=2**31 - 1).astype(np.int32)
 
     def flights(self, lead: int, block: Block) -> NDArray[np.int32]:
         """How often each ray hits the outline or collides in the bulk."""
@@ -52,21 +56,17 @@ class ContourTracer:
         record[:, :2] += boundary.boundary(self.device).origin
         return record
 
-    def _run(
-        self, lead: int, block: Block, patience: int, log: tuple[NDArray, NDArray] = _NO_LOG
-    ) -> tuple[NDArray, ...]:
+    def _run(self, lead: int, block: Block, patience: int, log: tuple[NDArray, ...] = _NO_LOG) -> tuple[NDArray, ...]:
         at, body = self.conditions, walls.body(self.device)
         tables, pieces = _tables(self.device, at.energy, at.B >= 0)
         wave_numbers, largest = tables.orbits["wave_number"], _LARGEST * body.slack / boundary.SLACK
-        radii = wave_numbers / np.maximum(graphene.E_OVER_HBAR * abs(at.B), wave_numbers / largest)
-        body = body._replace(slack=max(body.slack, _ROUNDING * float(radii.max())))
+        sizes = wave_numbers / np.maximum(graphene.E_OVER_HBAR * abs(at.B), wave_numbers / largest)
+        body = body._replace(slack=max(body.slack, _ROUNDING * float(sizes.max())))
         source = pieces[lead], block.launches, block.key
-        rules = (radii, float(at.specularity), float(at.mean_free_path)), tracer.CAP, log
-        lanes, rays = min(max(_CROSSINGS // len(tables.branches), 1), _LANES), len(block.launches)
-        pool, crossings = np.zeros(lanes, kernel.RAY), np.empty(lanes * len(tables.branches), kernel.CROSSING)
-        scratch = pool, crossings, np.empty(lanes, np.uint64), np.arange(lanes, dtype=np.uint64)
-        outcome = np.full(rays, kernel.CAPPED, np.int8), np.zeros(rays, np.int32), np.zeros(rays, np.int32)
-        kernel.trace(tables, body, source, rules, patience, scratch, outcome)
+        rules = (sizes, float(at.specularity), float(at.mean_free_path)), tracer.CAP, log
+        rays = len(block.launches)
+        outcome = np.full(rays, kernel.CAPPED, np.int8), np.zeros(rays, np.int32)
+        kernel.trace(tables, body, source, rules, patience, Pool.of(len(tables.branches)), outcome)
         return outcome
 
 

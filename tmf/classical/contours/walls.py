@@ -14,10 +14,10 @@ _SIDE = np.dtype(
     [
         *((name, float) for name in ("x", "y", "tx", "ty", "half", "offset")),  # as in `Boundary.sides`
         ("place", float),  # of its middle
-        ("first_mouth", np.uint64),
+        ("first_cut", np.uint64),
     ]
 )
-_MOUTH = np.dtype([("middle", float), ("reach", float), ("lead", float)])  # as in `Boundary.mouths`
+_CUT = np.dtype([("place", float), ("lead", np.int64)])  # the end of a stretch of mouth, or of wall with the lead −1
 _PIECE = np.dtype(  # a straight piece of a mouth
     [
         ("before", float),  # the share of the mouth's flux that earlier pieces have
@@ -31,9 +31,8 @@ _PIECE = np.dtype(  # a straight piece of a mouth
 class Body(NamedTuple):
     """A device's `Boundary`, with a grid in place of its tree."""
 
-    sides: NDArray[Any]
-    mouths: NDArray[Any]  # the stretches in the order of their places
-    most_mouths: int  # on any one side; a loop of fixed length costs less than one whose end cannot be predicted
+    sides: NDArray[Any]  # in the order of their places
+    cuts: NDArray[Any]  # likewise, and then some at infinity
     cells: Cells
     slack: float  # µm
 
@@ -42,22 +41,23 @@ class Body(NamedTuple):
 def body(device: Device) -> Body:
     """The tracer's view of a device's outline."""
     outline = boundary.boundary(device)
-    middles, tangents, half = outline.sides[:, :2], outline.sides[:, 2:4], outline.sides[:, 4]
-    place, mouths = outline.sides[:, 6] + (middles * tangents).sum(1), np.unique(outline.mouths, axis=0)
-    first = np.searchsorted(mouths[:, 0] + mouths[:, 1], place - half)
-    most = int((np.searchsorted(mouths[:, 0] - mouths[:, 1], place + half) - first).max())
-    sides = _records([*outline.sides.T[:6], place, np.minimum(first, len(mouths) - most)], _SIDE)
+    rows, mouths = outline.sides, np.unique(outline.mouths, axis=0)
+    place = rows[:, 6] + (rows[:, :2] * rows[:, 2:4]).sum(1)
+    rows, place = rows[place.argsort()], np.sort(place)
+    middles, tangents, half = rows[:, :2], rows[:, 2:4], rows[:, 4]
+    bounds = np.maximum.accumulate(np.append(mouths[:, :1] + mouths[:, 1:2] * (-1, 1), [np.inf] * 4))
+    leads = np.append(np.column_stack([-np.ones(len(mouths)), mouths[:, 2]]), [-1] * 4)
+    sides = _records([*rows.T[:6], place, np.searchsorted(bounds, place - half)], _SIDE)
     ends = middles[:, None] + np.array([[-1], [1]]) * (tangents * half[:, None])[:, None]
-    return Body(sides, _records(list(mouths.T), _MOUTH), most, cells(ends), outline.slack)
+    return Body(sides, _records([bounds, leads], _CUT), cells(ends), outline.slack)
 
 
 def pieces(body: Body, lead: int, flux: NDArray[np.float64]) -> NDArray[Any]:
     """A mouth's straight pieces, given the flux from a unit length of each side, which depends on its direction."""
     sides, found = body.sides, []
-    for middle, reach, _ in body.mouths[body.mouths["lead"] == lead].tolist():
-        start, end = (middle + np.array([[-reach], [reach]]) - sides["place"]).clip(-sides["half"], sides["half"])
+    for cut in np.flatnonzero(body.cuts["lead"] == lead):
+        start, end = (body.cuts["place"][cut - 1 : cut + 1, None] - sides["place"]).clip(-sides["half"], sides["half"])
         held = np.flatnonzero(end > start)
-        held = held[np.argsort(sides["place"][held])]
         found.append((held, start[held], (end - start)[held] * flux[held]))
     side, start, through = map(np.concatenate, zip(*found, strict=True))
     return _records([(np.cumsum(through) - through) / through.sum(), start, through.sum() / flux[side], side], _PIECE)
