@@ -9,7 +9,19 @@ from pathlib import Path
 from benchmarks.peer import UnfairPeerError
 from tmf.sweeps import workers
 
-NAMES = ("peer", "release", "shapes", "sizes", "sweeps", "billiard", "startup", "readers", "estimates", "potentials")
+NAMES = (
+    "peer",
+    "release",
+    "shapes",
+    "sizes",
+    "sweeps",
+    "billiard",
+    "contours",
+    "startup",
+    "readers",
+    "estimates",
+    "potentials",
+)
 OUTPUT = Path(__file__).parent / "output"
 
 

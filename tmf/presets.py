@@ -1,7 +1,7 @@
 """Ready-made devices. Lengths are in µm or strings with a unit, and any `Device` option may be added.
 
 The first three default to the sample of Beconcini et al., Phys. Rev. B 94, 115441 (2016), at 66.86 meV (4e11 cm⁻²).
-Their probes 2 and 3 are on the top edge, so electrons focus at B > 0.
+Their probes 2 and 3 are on the top edge, so electrons focus at B > 0. Another material keeps that density.
 """
 
 from typing import Any
@@ -12,6 +12,7 @@ from tmf.base import units
 from tmf.base.errors import TmfError
 from tmf.base.units import Quantity
 from tmf.device.description import Device
+from tmf.materials import Graphene
 
 __all__ = ["five_terminal", "focusing_bar", "hall_bar", "hall_cross", "opposite_probes"]
 
@@ -161,6 +162,7 @@ def _device(body: Polygon, leads: list[Polygon], options: dict[str, Any]) -> Dev
     x0, y0, x1, y1 = body.bounds
     if (size := max(x1 - x0, y1 - y0)) > _LARGEST:
         raise TmfError(f"The body is {size:g} µm across, and {_LARGEST:g} µm is the most. {_IN_NM}")
-    if "density" not in options:
-        options.setdefault("fermi_energy", 66.86)
+    if not options.keys() & {"density", "fermi_energy"}:
+        is_graphene = isinstance(options.get("material") or Graphene(), Graphene)
+        options |= {"fermi_energy": 66.86} if is_graphene else {"density": 4e11}
     return Device(body, dict(enumerate(leads, 1)), **options)

@@ -4,23 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from tmf.classical import boundary, tracer
 from tmf.classical.emission import Block, Emission
 from tmf.device import mouths
 from tmf.device.description import Device
-from tmf.materials import Graphene
-from tmf.physics import graphene
-
-
-def curvature(device: Device, B: ArrayLike, energy: ArrayLike) -> NDArray[np.float64]:
-    """±1/r_c in 1/µm of a circular Fermi contour, positive where the carriers turn anticlockwise."""
-    material = device.material
-    if isinstance(material, Graphene):
-        return graphene.curvature(B, np.asarray(energy) / material.stiffness)
-    density = material.density(energy)
-    return graphene.E_OVER_HBAR * np.sign(density) * B / np.sqrt(2e-8 * math.pi * abs(density) / material.valleys)
 
 
 @dataclass(frozen=True)
@@ -84,7 +73,8 @@ class CircleTracer:
     @staticmethod
     def of(device: Device, conditions: tracer.Conditions) -> "CircleTracer":
         billiard = Billiard.of(device, conditions.specularity, conditions.mean_free_path)
-        return CircleTracer(billiard, float(curvature(device, conditions.B, conditions.energy)), conditions.energy)
+        curvature = device.material.curvature(conditions.B, conditions.energy)
+        return CircleTracer(billiard, float(curvature), conditions.energy)
 
     @property
     def device(self) -> Device:

@@ -5,9 +5,9 @@ from tmf.classical.tracer import Conditions, Tracer
 from tmf.device.description import Device, has_potential
 
 
-def has_circles(device: Device) -> bool:
-    """Whether every orbit is a circle of one radius, so that a table over the curvature serves a whole sweep."""
-    return device.material.circular and not has_potential(device)
+def has_one_shape(device: Device) -> bool:
+    """Whether the orbits only change their size, so that a table over the curvature serves a whole sweep."""
+    return device.material.rigid and not has_potential(device)
 
 
 def tracer_for(device: Device, conditions: Conditions, *, drawn: bool = False) -> Tracer:

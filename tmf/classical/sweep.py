@@ -1,4 +1,4 @@
-"""The ray counts of a whole sweep: from a table over the curvature where orbits are circles, or point by point."""
+"""The ray counts of a whole sweep: from a table over the curvature where orbits have one shape, or point by point."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tmf.base import limits
-from tmf.classical import billiard, choice, curvature_table, tracer
+from tmf.classical import choice, curvature_table, tracer
 from tmf.classical.billiard import Billiard
 from tmf.classical.emission import REPLICATES, Emission
 from tmf.classical.tracer import Conditions
@@ -59,7 +59,7 @@ def count(
     """Trace all that a sweep needs. A setting whose rays would never get out fails alone, unless every one would."""
     tracer.check_escape(device, axes.mean_free_path.max())
     job: Callable[[Point], NDArray[np.int64]]
-    if choice.has_circles(device):
+    if choice.has_one_shape(device):
         job, (points, lookups) = _AtCurvature(device, emission), _table(device, axes, windows, continuous)
     else:
         job, (points, lookups) = _AtPoint(device, emission), _every_point(device, axes, windows, continuous, samples)
@@ -84,14 +84,20 @@ def count(
 
 @dataclass(frozen=True)
 class _AtCurvature:
-    """The job for circles. A point is the curvature, then the walls and the bulk if they are not the device's own."""
+    """The job for one shape. A point is the curvature, then the walls and the bulk if they are not the device's."""
 
     device: Device
     emission: Emission
 
     def __call__(self, point: Point) -> NDArray[np.int64]:
         disorder = (point[1], tracer.restored_path(point[2])) if len(point) > 1 else ()
-        return Billiard.of(self.device, *disorder).counts(self.emission, point[0])
+        billiard, material = Billiard.of(self.device, *disorder), self.device.material
+        if material.circular:
+            return billiard.counts(self.emission, point[0])
+        energy = float(material.fermi_energy(self.device.density))  # any would do
+        B = point[0] / float(material.curvature(1.0, energy))
+        conditions = Conditions(B, energy, energy, billiard.specularity, billiard.mean_free_path, 0, ())
+        return tracer.counts(choice.tracer_for(self.device, conditions), self.emission)
 
 
 @dataclass(frozen=True)
@@ -118,7 +124,7 @@ def _table(
     lookups = {}
     for (walls, path), settings in groups.items():
         energies = np.concatenate([windows[setting].energies for setting in settings])
-        wanted = billiard.curvature(device, axes.B, energies[:, None])
+        wanted = device.material.curvature(axes.B, energies[:, None])
         plan = curvature_table.plan(device, wanted.ravel(), exact=len(energies) == 1)
         cuts = np.cumsum([len(windows[setting].energies) for setting in settings])[:-1]
         columns = plan.below + len(points), plan.above + len(points), plan.weight

@@ -63,7 +63,8 @@ def _device(device: Device, options: Options, picture: Path | None) -> None:
     )
     print(_description(device, axes), end="\n\n", flush=True)
     if picture:  # before the estimate, which may refuse the device
-        run_setup.save_figure(tmf.plot.device(device), picture)
+        draw = tmf.plot.device if device.material.circular else tmf.plot.fermi_contour
+        run_setup.save_figure(draw(device), picture)
         print()
     if not isinstance(device.material, Graphene):
         print(mismatches.billiard_only(device))

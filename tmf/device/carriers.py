@@ -32,6 +32,7 @@ def density_and_energy(
     density = float(material.density(energy))
     if not 1e6 * (1 - 1e-12) <= abs(density) <= 1e14 * (1 + 1e-12) and (energy or not may_be_neutral):
         likely = f" If it is in eV, write {energy * 1e3:g} or '{energy:g} eV'." if 0 < abs(density) < 1e6 else ""
+        likely = " The material has no states there." if energy and not density else likely
         raise TmfError(
             f"fermi_energy is {energy:g} meV, a density of {density:.3g} cm⁻², which is outside 1e6 to 1e14 cm⁻² in "
             f"magnitude.{likely}"

@@ -29,6 +29,11 @@ def polarity(device: Device) -> int:
     return _trip(device)[1]
 
 
+def injector(device: Device) -> str:
+    """The current lead whose carriers are focused, or the source if none is."""
+    return _trip(device)[3]
+
+
 def first_field(device: Device, energy: float) -> float | None:
     """B_1 in T with its sign, at a Fermi energy in meV, or None if the measured leads do not focus.
 
@@ -39,7 +44,7 @@ def first_field(device: Device, energy: float) -> float | None:
 
 def first_fields(device: Device, energy: float) -> list[float]:
     """B_1 of each series of peaks, the strongest first: the field at which a sheet's longest skip spans the leads."""
-    distance, _, wall = _trip(device)
+    distance, _, wall, _ = _trip(device)
     if distance is None:
         return []
     if device.material.circular:
@@ -61,14 +66,14 @@ def diameter_field(device: Device, energy: Any, diameter: float) -> Any:
     return 2 * device.material.wave_number(energy) / (graphene.E_OVER_HBAR * diameter)
 
 
-def _trip(device: Device) -> tuple[float | None, int, complex]:
-    """The spacing, the polarity, and the direction of the edge."""
+def _trip(device: Device) -> tuple[float | None, int, complex, str]:
+    """The spacing, the polarity, the direction of the edge, and the injector."""
     by_name = {mouth.name: mouth for mouth in mouths(device)}
     for (i, injector), (j, collector) in itertools.product(enumerate(device.current), enumerate(device.voltage)):
         if injector != collector and (distance := _along_edge(by_name[injector], by_name[collector])):
             run = by_name[injector].runs[0]
-            return distance, 1 if i == j else -1, complex(*run[-1] - run[0]) / by_name[injector].span
-    return None, 1, 1
+            return distance, 1 if i == j else -1, complex(*run[-1] - run[0]) / by_name[injector].span, injector
+    return None, 1, 1, device.current[0]
 
 
 def _along_edge(injector: Mouth, collector: Mouth) -> float | None:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from tmf.base import limits, units
 from tmf.base.errors import TmfError
 from tmf.materials.fermi_surface import FermiSurface, Sheet, edges
-from tmf.materials.material import Material
+from tmf.materials.material import Material, warn_if_lopsided
 
 MOST_POINTS = 10_000  # of a contour, in all the sheets of one valley
 MOST_SAMPLES = 1_000_000  # of a band, which travels with each job
@@ -46,6 +46,8 @@ class Band(Material):
                 "The band's lowest and highest energies both lie on the edge of its grid, so its Fermi sheets are "
                 "open. Only closed contours can be traced: centre the grid on a minimum or a maximum."
             )
+        if ends := self._branch(1) or self._branch(-1):
+            warn_if_lopsided(self, sum(ends) / 2)
 
     @functools.cached_property
     def _spline(self) -> Any:

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,12 +10,12 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 
 from tmf.base import limits, units
-from tmf.base.errors import TmfError, TmfWarning
+from tmf.base.errors import TmfError
 from tmf.materials.band import MOST_POINTS, Band
 from tmf.materials.fermi_surface import FermiSurface, Sheet, area, edges
-from tmf.materials.material import Material
+from tmf.materials.material import Material, warn_if_lopsided
 
-_LOPSIDED = 0.04  # of a contour's area; a measured contour misses its own image by less
+_OPEN = 4  # times the longest step, by which the ends of an open sheet lie apart
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -29,7 +28,8 @@ class Contour(Material):
     ----------
     points : array of (k_x, k_y), or a list of such arrays
         Up to 10,000 points in any unit, in order along the contour. Straight lines join them, and the last to the
-        first. A list gives several sheets or pockets, all of the same carrier, whose areas add up to the density.
+        first. If those two lie far apart, as on an open sheet, the first must be repeated at the end. A list gives
+        several sheets or pockets, all of the same carrier, whose areas add up to the density.
     valleys : int
         The copies of the contour, apart from spin. Every second one is its image under k → −k.
     """
@@ -42,16 +42,11 @@ class Contour(Material):
     def __init__(self, points: Any, *, valleys: int = 1) -> None:
         given = _split(points)
         advice = "Keep fewer: a few hundred describe a smooth contour."
-        limits.check(sum(map(len, given)), MOST_POINTS, "points in the contour", advice)
+        count = sum(len(sheet) - np.array_equal(sheet[0], sheet[-1]) for sheet in given)
+        limits.check(count, MOST_POINTS, "points in the contour", advice)
         names = [f"Sheet {number}" for number in range(1, len(given) + 1)] if len(given) > 1 else ["The contour"]
         vars(self).update(points=tuple(map(_checked, given, names)), valleys=units.count(valleys, "valleys"))
-        if self.valleys == 1 and not self.fermi_surface(1.0).repeats(180, _LOPSIDED):
-            warnings.warn(
-                "The contour is not its own image under k → −k, so with valleys=1 it breaks time "
-                "reversal, and T_ij(B) differs from T_ji(−B). If the other valley is filled too, give valleys=2.",
-                TmfWarning,
-                stacklevel=2,
-            )
+        warn_if_lopsided(self, 1.0)
 
     @staticmethod
     def from_band(kx: ArrayLike, ky: ArrayLike, energy: ArrayLike, *, valleys: int = 1, unit: str = "1/nm") -> Band:
@@ -75,18 +70,19 @@ class Contour(Material):
     def _shape(self) -> list[Sheet]:
         """The sheets of one valley for electrons at k_F = 1."""
         sheets = [points @ (1, 1j) / max(abs(each).max() for each in self.points) for points in self.points]
+        sheets = [sheet[edges(sheet) != 0] for sheet in sheets]
         scale = math.sqrt(math.pi / sum(abs(area(sheet)) for sheet in sheets))
         return [scale * (sheet if area(sheet) > 0 else sheet[::-1]) for sheet in sheets]
 
     def fermi_energy(self, density: Any) -> Any:
-        """With no band, the label of a density is its ±k_F in 1/µm."""
+        # With no band, the label of a density is its ±k_F in 1/µm.
         return np.sign(density) * np.sqrt(2 * math.pi * np.abs(density) * 1e-8 / self.valleys)
 
     def density(self, energy: Any) -> Any:
         return np.sign(energy) * np.square(energy) * self.valleys / (2 * math.pi) * 1e8
 
     def fermi_surface(self, energy: float) -> FermiSurface:
-        """A hole at k is an empty state at −k, so holes take the electrons' orbits of the opposite field."""
+        # A hole at k is an empty state at −k, so holes take the electrons' orbits of the opposite field.
         order = 1 if energy > 0 else -1
         return FermiSurface.of((energy * sheet[::order] for sheet in self._shape if energy), self.valleys)
 
@@ -100,12 +96,18 @@ class Contour(Material):
 def _split(points: Any) -> list[Any]:
     """The sheets, whether one is given or a list of them."""
     try:
-        sheets = list(points) if np.ndim(points[0][0]) else [points]
-        if all(map(len, sheets)):
+        given = _bare(points)
+        sheets = list(map(_bare, given)) if np.ndim(_bare(given[0])[0]) else [given]
+        if all(map(len, sheets)) and not isinstance(given, str):
             return sheets
     except (TypeError, LookupError, ValueError):
         pass
     raise TmfError(f"points must be a list of (k_x, k_y) pairs, or a list of such lists, not {points!r:.80}.")
+
+
+def _bare(points: Any) -> Any:
+    """A table or an array without its labels and its unit, which does not affect a shape."""
+    return np.asarray(getattr(points, "magnitude", points)) if hasattr(points, "__array__") else points
 
 
 def _checked(given: Any, name: str) -> NDArray[np.float64]:
@@ -113,16 +115,25 @@ def _checked(given: Any, name: str) -> NDArray[np.float64]:
     if points.ndim != 2 or points.shape[1] != 2:
         raise TmfError(f"{name} has the shape {points.shape}. Give a row (k_x, k_y) for each point.")
     size = np.ptp(points, axis=0).max() or 1.0
-    points = points[abs(edges(points @ (1, 1j))) > 1e-9 * size]
+    apart = abs(edges(points @ (1, 1j))) > 1e-9 * size
+    points = points[apart]
     if len(points) < 3 or shapely.MultiPoint(points / size).convex_hull.area < 1e-9:
         raise TmfError(f"{name} encloses no area. It needs three or more points that are not in line.")
+    *steps, gap = abs(edges(points @ (1, 1j)))
+    if gap > max(_OPEN * max(steps), size / 2):
+        if apart[-1]:
+            raise TmfError(
+                f"{name} ends {gap:.4g} from its start, so it is an open Fermi sheet, and only closed ones can be "
+                "traced. If a straight line is meant to close it, repeat its first point at the end."
+            )
+        points = np.vstack([points, points[:1]])
     ring = shapely.LinearRing(points)
     if not ring.is_simple:
         place = shapely.is_valid_reason(shapely.Polygon(ring)).partition("[")[2].rstrip("]").split()
         where = ", ".join(f"{float(value):.4g}" for value in place)
         raise TmfError(
             f"{name} crosses itself at ({where}). List its points in order along it, and give separate sheets as "
-            "separate lists. An open sheet, which runs across the zone and does not close, cannot be traced."
+            "separate lists. Each must be closed."
         )
     points.flags.writeable = False
     return points

@@ -84,6 +84,11 @@ def variation(sheet: Sheet, steps: Any) -> Any:
 
 def longest_chord(sheet: Sheet, wall: complex) -> float:
     """The sheet's greatest width at one k∥, normal to the unit vector `wall`. Times ħ/eB it is the longest skip."""
+    return float(abs(np.diff(chord_ends(sheet, wall))[0]))
+
+
+def chord_ends(sheet: Sheet, wall: complex) -> Sheet:
+    """The ends of the `longest_chord`: the one to the right of `wall`, then the one to its left."""
     local = np.append(sheet, sheet[0]) / wall
     turns = np.flatnonzero(np.diff(np.sign(np.diff(local.real)))) + 1
     levels = np.unique(local.real)
@@ -93,7 +98,8 @@ def longest_chord(sheet: Sheet, wall: complex) -> float:
         held = slice(np.searchsorted(levels, branch[0].real), np.searchsorted(levels, branch[-1].real, "right"))
         across = np.interp(levels[held], branch.real, branch.imag)
         top[held], bottom[held] = np.maximum(top[held], across), np.minimum(bottom[held], across)
-    return float((top - bottom).max())
+    widest = (top - bottom).argmax()
+    return (levels[widest] + 1j * np.array([bottom[widest], top[widest]])) * wall
 
 
 def _centred(sheet: Sheet) -> shapely.Geometry:

@@ -7,16 +7,18 @@ import functools
 import inspect
 import json
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 
-from tmf.base.errors import TmfError
-from tmf.materials.fermi_surface import CIRCLE, FermiSurface
+from tmf.base.errors import TmfError, TmfWarning
+from tmf.materials.fermi_surface import CIRCLE, FermiSurface, Sheet
 from tmf.physics.graphene import E_OVER_HBAR
 
 _KINDS: dict[str, type["Material"]] = {}
+_LOPSIDED = 0.04  # of a contour's area; a measured contour misses its own image by less
 
 
 class Material(abc.ABC):
@@ -77,6 +79,22 @@ class Material(abc.ABC):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return from_plain, (to_plain(self),)
+
+
+def warn_if_lopsided(material: Material, energy: float) -> None:
+    """Warn, from a constructor, of a user's contour that is left without its image under time reversal."""
+    if material.valleys % 2 and not FermiSurface.of(_one_valley(material, energy), 1).repeats(180, _LOPSIDED):
+        warnings.warn(
+            f"The contour is not its own image under k → −k, so with valleys={material.valleys} it breaks time "
+            "reversal, and T_ij(B) differs from T_ji(−B). If its image is filled too, give valleys=2.",
+            TmfWarning,
+            stacklevel=3,
+        )
+
+
+def _one_valley(material: Material, energy: float) -> tuple[Sheet, ...]:
+    sheets = material.fermi_surface(energy).sheets
+    return sheets[: len(sheets) // min(material.valleys, 2)]
 
 
 def to_plain(material: Any) -> dict[str, Any]:

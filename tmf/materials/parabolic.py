@@ -45,5 +45,5 @@ class Parabolic(Material):
         return np.multiply(energy, self._density_of_states)
 
     def has_states(self, energy: Any, fermi_energy: float) -> Any:
-        """The other band lies across a wide gap, where no temperature reaches."""
+        # The other band lies across a wide gap, where no temperature reaches.
         return np.multiply(energy, fermi_energy) > 0

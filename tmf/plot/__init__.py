@@ -4,9 +4,21 @@ from typing import TYPE_CHECKING
 
 from tmf.base import lazy
 
-__all__ = ["comparison", "current_maps", "device", "fan", "fit", "mask", "terms", "trajectories", "transmission"]
+__all__ = [
+    "comparison",
+    "current_maps",
+    "device",
+    "fan",
+    "fermi_contour",
+    "fit",
+    "mask",
+    "terms",
+    "trajectories",
+    "transmission",
+]
 
 if TYPE_CHECKING:
+    from tmf.plot.contours import fermi_contour
     from tmf.plot.curves import comparison, terms, transmission
     from tmf.plot.fans import fan
     from tmf.plot.fitted import fit
@@ -22,6 +34,7 @@ else:
             "terms": "curves",
             "transmission": "curves",
             "fan": "fans",
+            "fermi_contour": "contours",
             "fit": "fitted",
             "current_maps": "map_panels",
             "trajectories": "flow",

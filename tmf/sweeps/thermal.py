@@ -96,6 +96,7 @@ def average(window: Window, transmission: ArrayLike, channels: ArrayLike, status
         where = f" (at {window.energies[worst]:.6g} meV)" if window.weights[row, worst] < 1 else ""
         verdict[row, field] = reasons[worst, field] + where
     verdict[~window.weights.any(1)] = NO_CARRIERS
+    verdict[~window.weights.any(1) & (window.cut > 0)] = "no carriers at density 0, with no states in reach of kT"
     mean[verdict != "ok"] = np.nan
     return Average(mean, mean_channels, verdict, lost)
 

@@ -359,7 +359,7 @@ def _collide(pool: Records, lanes: NDArray, tables: Any, rules: Any, done: NDArr
 
 @_step
 def _reflect(pool: Records, departures: Records, tables: Any, specularity: float) -> None:
-    """Emit a ray anew with the chance 1 − specularity, and otherwise let it choose among the states that have its k∥."""
+    """Emit a ray anew with the chance 1 − specularity, or else choose among the states that have its k∥."""
     for each in departures:
         ray, side = pool[each.lane], uint64(tables.branches[each.branch].side)
         if specularity < 1 and _uniform(ray) > specularity:
@@ -382,10 +382,10 @@ def _closed_up(pool: Records) -> int:
 def trace(tables: Any, body: Any, source: Any, rules: Any, patience: int, scratch: Any, outcome: Any) -> None:
     """Follow each ray to its lead, and give up once more than `patience` are capped.
 
-    `tables` is an `Orbits` and `body` a `Body`. `source` holds a mouth's pieces, the launches and the key of the random
-    numbers. `rules` holds the physics (each orbit's length in µm, the specularity and the mean free path), the most flights
-    of a ray, and the log: each ray's running count of chords and the rows for those chords, which may be empty, or both
-    may. `scratch` is a `Pool`. `outcome` receives each ray's exit and its number of flights.
+    `tables` is an `Orbits`, `body` a `Body` and `scratch` a `Pool`. `source` holds a mouth's pieces, the launches and
+    the key of the random numbers. `rules` holds the physics (each orbit's length in µm, the specularity and the mean
+    free path), the most flights of a ray, and the log: each ray's running count of chords, and the rows for those
+    chords. The rows may be empty, or both may. `outcome` receives each ray's exit and its number of flights.
     """
     sides, cells, slack = body.sides, body.cells, body.slack
     physics, cap, log = rules

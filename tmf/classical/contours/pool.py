@@ -48,7 +48,7 @@ _PAIR = np.dtype([("lane", np.uint32), ("index", np.uint32)])  # a ray and a sid
 
 
 class Pool(NamedTuple):
-    """Room for one call of the kernel. The kernel checks no bounds, so each list holds the most that it can be given."""
+    """Room for one call of the kernel. That checks no bounds, so each list holds the most that it can be given."""
 
     rays: NDArray[Any]
     crossings: NDArray[Any]

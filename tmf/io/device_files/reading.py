@@ -72,8 +72,7 @@ def _build(table: dict[str, Any], folder: Path) -> tuple[Device, list[str]]:
     if "puddles" in table:
         table["puddles"] = _puddles(table["puddles"])
     if "material" in table:
-        given = table["material"]
-        table["material"] = material.from_plain(toml_tables.folded(given) if isinstance(given, dict) else given)
+        table["material"] = _material(table["material"], folder)
     potential = None
     if "potential" in table:
         from tmf.io.device_files import potential_maps
@@ -85,6 +84,15 @@ def _build(table: dict[str, Any], folder: Path) -> tuple[Device, list[str]]:
     else:
         device = _from_preset(table) if kind == "preset" else _from_mask(table, folder)
     return device, list(potential.doubts(device.body)) if potential else []
+
+
+def _material(given: Any, folder: Path) -> material.Material:
+    given = toml_tables.folded(given) if isinstance(given, dict) else given
+    if isinstance(given, dict) and "file" in given:
+        from tmf.io.device_files import contour_tables
+
+        given = contour_tables.filled(given, folder)
+    return material.from_plain(given)
 
 
 def _kind(table: dict[str, Any]) -> str:
