@@ -20,6 +20,7 @@ __all__ = [
     "classical",
     "compare",
     "fit",
+    "fitting",
     "io",
     "load",
     "materials",
@@ -34,7 +35,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from tmf import analysis, classical, io, plot, quantum
+    from tmf import analysis, classical, fitting, io, plot, quantum
     from tmf.comparison import compare
     from tmf.fitting import fit
     from tmf.io.device_files import read_device
@@ -53,6 +54,7 @@ else:
             "quantum": "quantum",
             "compare": "comparison",
             "fit": "fitting",
+            "fitting": "fitting",
             "read_device": "io.device_files",
             "read_layout": "io.masks.reading",
             "read_trace": "io.traces.reading",
