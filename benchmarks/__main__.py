@@ -21,6 +21,10 @@ NAMES = (
     "readers",
     "estimates",
     "potentials",
+    "fit_traces",
+    "fit_map",
+    "fit_quantum",
+    "fit_hexagon",
 )
 OUTPUT = Path(__file__).parent / "output"
 

@@ -42,9 +42,13 @@ class Bar(NamedTuple):
     def kelvin(self) -> float:
         return self.warmth * self.device.fermi_energy / graphene.BOLTZMANN
 
+    @property
+    def name(self) -> str:
+        return "_".join(f"{number:g}" for number in self)
+
     def curve(self, folder: Path = CURVES) -> xr.DataArray:
         """R(B) of the unscaled lattice."""
-        path = folder / ("_".join(f"{number:g}" for number in self) + ".nc")
+        path = folder / f"{self.name}.nc"
         if not path.exists():
             B = np.linspace(0, 2.7, self.fields) * graphene.focusing_field(self.device.fermi_energy, self.spacing)
             result = tmf.quantum.transmission(self.device, B, temperature=self.kelvin, tolerance=1e-3, workers=1)

@@ -8,7 +8,8 @@ import xarray as xr
 
 import tmf
 from tmf.classical.billiard import Billiard
-from tmf.fitting import data, uncertainty
+from tmf.fitting import misfit
+from tmf.fitting.data import Data
 from tmf.physics import graphene
 
 BAR = tmf.presets.focusing_bar()
@@ -115,34 +116,44 @@ def test_a_fit_repeats_on_two_workers_and_from_its_checkpoint(tmp_path, monkeypa
 
 def test_repeated_rows_do_not_count_as_independent():
     white = noise(2000)
-    assert uncertainty.noise_variance(white, 0) == pytest.approx(4, rel=0.1)
-    assert uncertainty.noise_variance(np.repeat(white, 5), 0) > 5 * 4 * 0.9
+    assert misfit.noise_variance(white, 2000) == pytest.approx(4, rel=0.1)
+    assert misfit.noise_variance(np.repeat(white, 5), 10_000) > 5 * 4 * 0.9
 
 
 def test_bins_keep_a_narrow_peak_in_a_wide_trace():
     fields = np.linspace(-9, 9, 200_001)
     centre = graphene.focusing_field(BAR.fermi_energy, 1)
-    bins = data.binned(data.over_field(fields, np.exp(-(((fields - centre) / 0.02) ** 2))), BAR, 0.01)
+    rows = Data.of(BAR, (fields, np.exp(-(((fields - centre) / 0.02) ** 2))), None)
+    (bins,) = rows.binned(BAR, [BAR.material.wave_number(BAR.fermi_energy)], 0.01)
     assert len(bins.B) < 1000
     assert bins.R.max() > 0.99
 
 
 def test_rows_that_are_not_finite_are_left_out():
     with pytest.warns(tmf.TmfWarning, match="1 rows"):
-        assert data.checked(BAR, (np.array([0, 1, 2]), np.array([5, np.nan, 7]))).values.tolist() == [5, 7]
+        assert Data.of(BAR, (np.arange(3), np.array([5, np.nan, 7])), None).trace.values.tolist() == [5, 7]
 
 
 @pytest.mark.parametrize(
     ("trace", "options", "message"),
     [
         ("sweep.dat", {}, "read_trace"),
-        (xr.DataArray(np.ones((2, 2))), {}, "over B alone"),
+        (xr.DataArray(np.ones((2, 2))), {}, "a DataArray over B"),
         ((B, B[1:]), {}, "41 fields but 40"),
         ((B, B + 1j), {}, "real numbers"),
         ((0 * B, B), {}, "no two different fields"),
         ((B[:4], B[:4]), {}, "at least 6"),
         ((1e5 * B, B), {}, "mT, G or Oe"),
-        ((B, B), {"parameters": ["mobility"]}, "'mobility' is not a parameter"),
+        ((B, B), {"parameters": ["mass"]}, "'mass' is not a parameter"),
+        ((B, B), {"parameters": ["mobility", "mean_free_path"]}, "not both"),
+        ((B, B), {"parameters": ["crystal_angle"]}, "is a circle"),
+        ((B, B), {"parameters": ["density_per_volt"]}, "need a map"),
+        ((B, B), {"parameters": ["resistance_offset"], "background": 0}, "holds a constant already"),
+        ((B, B), {"absolute": True}, "Give its degree"),
+        ((B, B), {"background": -1}, "degree of a polynomial"),
+        ((B, B), {"window": 0.3}, "lowest and the highest"),
+        ((B, B), {"window": (1, 2)}, "No field lies"),
+        ((B[:8], B[:8]), {"background": 3}, "at least 10"),
         ((B, B), {"parameters": []}, "one or more"),
         ((B, B), {"bounds": {"field_offset": (0, 1)}}, "can be bounded"),
         ((B, B), {"bounds": {"density": (-1e11, 1e12)}}, "sign"),
@@ -155,3 +166,8 @@ def test_rows_that_are_not_finite_are_left_out():
 def test_bad_input_is_refused(trace, options, message):
     with pytest.raises(tmf.TmfError, match=message):
         fit(BAR, trace, **options)
+
+
+def test_a_device_with_a_potential_is_refused():
+    with pytest.raises(tmf.TmfError, match="puddles=None"):
+        fit(BAR.replace(puddles=tmf.Puddles(rms=5, length="50 nm")), (B, B))
