@@ -24,6 +24,7 @@ _RICHER = 1.5  # more depth for a check; the error falls about twentyfold
 _ROUNDS = 4
 _CHECKED = 0, 0.1, 0.3, 1  # of the way through a potential's fields
 _STRIDE = 23  # a long series is also checked at every so many pairs, as it meets narrower resonances
+_NEAR_DIRAC = 0.01  # meV on the lattice
 _MARGIN = 5  # the checked points must be this far inside the tolerance, as a resonance elsewhere can be worse
 _OWN_MARGIN = 2  # where every point is checked, and is given its richer value
 
@@ -111,13 +112,12 @@ class Schedule:
         outcomes: dict[tuple[float, ...], Outcome] = {}
         leads = len(self.problem.mouths)
         fields = list(zip(self.problem.axes.B.tolist(), _solved_fields(self.problem), strict=True))
-        for (sample, number), series in numbered.items():
-            for energy in self.problem.energies[number].tolist():
-                for B, solved in fields:
-                    values, status = series.outcome((energy, solved), done, tolerance)
-                    if values is not None and B * solved < 0:
-                        values = values.reshape(leads, leads).T.ravel()
-                    outcomes[sample, number, energy, B] = Outcome(values, status)
+        for (sample, number, energy), series in numbered.items():
+            for B, solved in fields:
+                values, status = series.outcome((energy, solved), done, tolerance)
+                if values is not None and B * solved < 0:
+                    values = values.reshape(leads, leads).T.ravel()
+                outcomes[sample, number, energy, B] = Outcome(values, status)
         return outcomes, max((series.error for series in everything if series.error <= tolerance), default=math.nan)
 
     def _settle(self, everything: list[_Series], run: Run) -> dict[Point, Outcome]:
@@ -139,18 +139,23 @@ class Schedule:
             need(series.points(pair)[0] for series in everything if series.error <= tolerance for pair in series.pairs)
         return done
 
-    def _series(self) -> dict[tuple[int, int], _Series]:
-        """The series of each sample and setting. Settings that differ only for the billiard share theirs."""
+    def _series(self) -> dict[tuple[int, int, float], _Series]:
+        """The series of each sample, setting and energy. Settings that differ only for the billiard share theirs.
+
+        An energy that puts the body or a gate at the Dirac point is a series of its own, as it alone may be singular.
+        """
         problem, axes, fields = self.problem, self.problem.axes, sorted(set(_solved_fields(self.problem)))
-        known: dict[Setting, _Series] = {}
+        known: dict[tuple[Setting, tuple[float, ...]], _Series] = {}
         found = {}
         for sample, number in np.ndindex(problem.options.samples or 1, len(problem.energies)):
             levels = float(axes.fermi_energy[number]), tuple(axes.gate_energies[number].tolist())
-            setting = Setting(sample, float(problem.factors[number]), *levels)
-            if setting not in known:
-                pairs = [(energy, B) for B in fields for energy in problem.energies[number].tolist()]
-                known[setting] = _Series(setting, pairs, self.depth)
-            found[sample, number] = known[setting]
+            setting, energies = Setting(sample, float(problem.factors[number]), *levels), problem.energies[number]
+            plateaus = setting.factor * np.append(0, axes.fermi_energy[number] - axes.gate_energies[number])
+            neutral = abs(energies[:, None] - plateaus).min(axis=1) < _NEAR_DIRAC
+            for own in [tuple(energies[~neutral].tolist()), *zip(energies[neutral].tolist())]:
+                if (setting, own) not in known:
+                    known[setting, own] = _Series(setting, [(energy, B) for B in fields for energy in own], self.depth)
+                found |= {(sample, number, energy): known[setting, own] for energy in own}
         return found
 
     def _turn(self, point: Point) -> tuple[float, ...]:

@@ -171,3 +171,17 @@ def test_a_sweep_on_an_executor_resumes_from_its_checkpoint(tmp_path, monkeypatc
     monkeypatch.setattr(Job, "__call__", None)
     assert (first.status == "ok").all()
     np.testing.assert_array_equal(solve(device, **options).transmission, first.transmission)
+
+
+def test_the_neutral_energy_of_a_thermal_window_is_checked_and_fails_alone():
+    device = gated(small_bar(), 0)
+    axes = Axes.of(device, [1, 2, 3], gates={"top": 0}, temperature=10)
+    problem = pose(device, axes, QuantumOptions.of(device))
+    neutral = pytest.approx(device.fermi_energy)
+
+    def run(points):
+        return [Outcome(np.full(16, 1 + (energy == neutral) * depth), "ok") for energy, _, depth, *_ in points]
+
+    outcomes, _ = potential_sweep.Schedule.of(problem).solve(run)
+    assert [key[2] for key, (values, _) in outcomes.items() if values is None] == [neutral] * 3
+    assert len(outcomes) > 30
