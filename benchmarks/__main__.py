@@ -15,6 +15,7 @@ NAMES = (
     "shapes",
     "sizes",
     "sweeps",
+    "maps",
     "billiard",
     "contours",
     "startup",

@@ -21,8 +21,8 @@ LAYER_BYTES = 500e6  # past this, the lattice is taken in blocks, and each is so
 _BLOCKS = 8  # along the longer side of a tile that is too large
 _HELD = 12_000_000  # amplitudes that wait their turn; past this the smallest tiles go first
 _BATCH = 1_500_000  # amplitudes that go through a tile together
-_MOST_CELLS = 24  # in a tile that is measured whole
-_COMMON = 4  # states at all its places, for each kept unknown, from which that pays
+_MOST_CELLS = 100  # in a tile that is measured whole
+_COMMON = 4  # that pays from this many states at all its places, for each kept unknown and each cell along a side
 
 
 class Descent:
@@ -38,7 +38,7 @@ class Descent:
         cells: list[float] = []
         for tile, end in zip(tiles, self._ends.tolist(), strict=True):
             cells.append(1 if end else sum([cells[half.index] for half, _ in tile.halves]) or math.inf)
-        self._whole = np.array(cells) <= _MOST_CELLS
+        self._cells = np.array(cells)
         self._top = self._solved([solver.root])
         self.transmission = solver.leads.transmission(self._top[0].last, solver.attached.rates, solver.square)
 
@@ -107,10 +107,10 @@ class Descent:
             if ends[step] or self._leaves[step]:
                 yield waves
                 continue
-            if common and self._whole[step]:
+            if common and self._cells[step] <= _MOST_CELLS:
                 kept, _, states = waves.amplitudes.shape
                 counts = np.bincount(waves.tiles)
-                many = counts * states > _COMMON * kept
+                many = counts * states > _COMMON * kept * math.sqrt(self._cells[step])
                 for tile in np.flatnonzero(many):
                     yield waves if counts[tile] == len(waves.tiles) else waves.at(waves.tiles == tile)
                 if many[waves.tiles].all():
@@ -131,12 +131,12 @@ class Descent:
                 continue
             else:
                 key = waves.step, int(waves.tiles[0])
-                made = {key: made[key] if key in made else self._cells(found, *key, len(waves.amplitudes))}
+                made = {key: made[key] if key in made else self._ends_within(found, *key, len(waves.amplitudes))}
                 cells = made[key]
             values = forms.evaluated(cells.forms, waves.tiles, waves.amplitudes)
             yield substitution.spread(cells.boxes, waves.corners, values)
 
-    def _cells(self, found: dict[int, Layer], step: int, tile: int, kept: int) -> Cells:
+    def _ends_within(self, found: dict[int, Layer], step: int, tile: int, kept: int) -> Cells:
         """The ends within a tile, found by following each of its kept unknowns down to them."""
         units = Waves(step, np.array([tile]), np.zeros(1, np.int64), np.eye(kept, dtype=complex)[:, None])
         boxes, pulled = [], []

@@ -66,11 +66,12 @@ def offsets(keys: honeycomb.Keys | int) -> Numbers:
 def pulled_back(forms: Numbers, maps: Complex) -> Numbers:
     """Forms (place × 3 × kept²) in other amplitudes, which `maps` (kept × place × other) take to the kept ones."""
     kept, places, others = maps.shape
-    packed, maps = forms.reshape(-1, 3, kept, kept), maps.transpose(1, 0, 2)
-    # X + Y is Re[(1 − i)Q], and (1 − i)Q = P − iPᵀ. So the result is Re[N + conj(−i N)ᵀ], with N = M†PM.
-    inner = (packed @ maps.view(float)[:, None]).view(complex)
-    product = maps.conj().transpose(0, 2, 1)[:, None] @ inner
-    return (product.real - product.imag.transpose(0, 1, 3, 2)).reshape(places * 3, others**2)
+    packed = forms.reshape(places, 3, kept, kept)
+    # A packed form P is the real part of (1 − i)Q = P − iPᵀ. So the result is Re[M†(P − iPᵀ)M], in real products.
+    flipped = packed.transpose(0, 1, 3, 2)
+    parts = np.concatenate([maps.real, maps.imag]).transpose(1, 0, 2)[:, None]
+    inner = np.block([[packed, flipped], [-flipped, packed]]) @ parts
+    return (parts.transpose(0, 1, 3, 2) @ inner).reshape(places * 3, others**2)
 
 
 def evaluated(forms: Numbers, tiles: honeycomb.Keys, amplitudes: Complex) -> Numbers:
