@@ -5,7 +5,7 @@ import difflib
 import functools
 import importlib.metadata
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from tmf.cli import fit_flags, flag_types
@@ -61,6 +61,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
         return commands.add_parser(name, help=about, description=f"{about[0].upper()}{about[1:]}.")
 
     _compare(command("compare", "run both models on a device, and list the peaks and dips of R(B)"))
+    _map(command("map", "draw the current and the density of the carriers from one lead, in both models"))
     _info(command("info", "show what a run would take, or list the cells and layers of a mask"))
     fit_flags.add(command("fit", "fit the classical model to a measured trace"))
     return parser, commands.choices
@@ -77,9 +78,11 @@ class _Gate(argparse.Action):
         name, _equals, values = given.rpartition("=")
         gates = vars(options).setdefault(self.dest, {})
         if not name or name in gates:
-            raise argparse.ArgumentError(self, f"give each gate once, as in top=-1e12:1e12:41, not as {given!r}")
+            raise argparse.ArgumentError(
+                self, f"give each gate once, as {self.metavar}, such as top=4e11, not {given!r}"
+            )
         try:
-            gates[name] = flag_types.sweep("cm^-2", values)
+            gates[name] = self.const(values)
         except argparse.ArgumentTypeError as error:
             raise argparse.ArgumentError(self, str(error)) from None
 
@@ -107,6 +110,41 @@ def _compare(parser: _Parser) -> None:
     flag_types.running_flags(parser)
 
 
+def _map(parser: _Parser) -> None:
+    add = parser.add_argument
+    add("device", help="a TOML device file, or a saved result or map")
+    add("--lead", metavar="NAME", help="the injector (the current lead that focuses, or else the source)")
+    add("--model", choices=("quantum", "classical", "both"), help="the models to run (both)")
+    add("-o", "--output", metavar="FILE", help="save the maps, as .nc (netCDF) or .csv")
+    add("--plot", metavar="FILE", help="draw them: .png, .pdf, .svg (DEVICE_map.png, unless there is an --output)")
+    add("--pixels", type=flag_types.number, metavar="N", help="along the longer side of the body (200)")
+    add("--seed", type=flag_types.number, help="of the rays and the rough edges (0)")
+    add("--progress", action=argparse.BooleanOptionalAction, help="show how far the quantum map is (in a terminal)")
+    add = parser.add_argument_group("setting", "One value each. It may carry its unit, as in 150mT.").add_argument
+    add("-B", "--field", dest="B", type=_one("T"), metavar="B", help="in T (the first focusing field, or else 0)")
+    add("--density", type=_one("cm^-2"), metavar="N", help="in cm⁻² (the device's)")
+    _gate_flag(add, "NAME=N", _one("cm^-2"))
+    _quantum_flags(parser, sweeps=False)
+    add = parser.add_argument_group("classical model").add_argument
+    add("--specularity", type=_one("dimensionless"), metavar="P", help="of the walls, from 0 to 1 (the device's)")
+    add("--mean-free-path", type=_one("um"), metavar="L", help="in µm, or inf (the device's)")
+    add("--rays", type=flag_types.number, metavar="N", help="from each lead (100000)")
+    add("--channels", choices=("lattice", "continuous"), help="whole channels, or 2 k_F w/π (lattice)")
+
+
+def _one(unit: str) -> Callable[[str], float]:
+    def value(text: str) -> float:
+        if (values := flag_types.sweep(unit, text)).size != 1:
+            raise argparse.ArgumentTypeError(f"a map is for one value, and {text!r} is a sweep")
+        return float(values.item())
+
+    return value
+
+
+def _gate_flag(add: Callable[..., Any], form: str, read: Callable[[str], Any]) -> None:
+    add("--gate", "--gates", dest="gates", action=_Gate, const=read, metavar=form, help="in cm⁻²; may be repeated")
+
+
 def _info(parser: _Parser) -> None:
     parser.add_argument("file", help="a TOML device file, a saved result, or a GDSII, OASIS or DXF mask")
     parser.add_argument("--plot", metavar="FILE", help="draw the device or the mask")
@@ -128,11 +166,11 @@ def _sweep_flags(parser: _Parser) -> None:
     add("-B", "--fields", dest="B", type=fields, metavar="SWEEP", help="in T (chosen from the geometry)")
     add("--temperature", type=functools.partial(flag_types.sweep, "K"), metavar="SWEEP", help="in K (0)")
     add("--density", type=functools.partial(flag_types.sweep, "cm^-2"), metavar="SWEEP", help="in cm⁻² (the device's)")
-    add("--gate", "--gates", dest="gates", action=_Gate, metavar="NAME=SWEEP", help="in cm⁻²; may be repeated")
+    _gate_flag(add, "NAME=SWEEP", functools.partial(flag_types.sweep, "cm^-2"))
     add("--energy-step", metavar="MEV", help="the widest spacing of the thermal energy grid")
 
 
-def _quantum_flags(parser: _Parser) -> None:
+def _quantum_flags(parser: _Parser, sweeps: bool = True) -> None:
     add = parser.add_argument_group("quantum model").add_argument
     add("--engine", choices=("tiles", "kwant"), help="the solver (tiles)")
     add(
@@ -142,7 +180,6 @@ def _quantum_flags(parser: _Parser) -> None:
         help="the scaling factor s (the smallest that the engine affords)",
     )
     add("--tolerance", type=flag_types.number, help="the error allowed in each T_ij (1e-6; 1e-3 with a potential)")
-    add("--scaled-energy", metavar="MEV", help="overrides the Fermi energy of the scaled lattice")
     add(
         "--roughness",
         type=flag_types.whole_or_text,
@@ -155,4 +192,6 @@ def _quantum_flags(parser: _Parser) -> None:
         metavar="MIN,MAX",
         help="the steps of a rough edge, in sites or as lengths (2,6)",
     )
-    add("--samples", type=flag_types.number, metavar="N", help="the number of samples of rough edges or puddles")
+    if sweeps:
+        add("--scaled-energy", metavar="MEV", help="overrides the Fermi energy of the scaled lattice")
+        add("--samples", type=flag_types.number, metavar="N", help="the number of samples of rough edges or puddles")

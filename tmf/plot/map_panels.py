@@ -17,6 +17,7 @@ from tmf.plot import labels, shapes, style
 Numbers = NDArray[np.float64]
 
 _WIDTH = 5.2  # inches, of a panel
+_REACH = 0.07  # of the body's longer side; no more of the leads is drawn
 _BRIGHTEST = 0.995  # the quantile that ends a scale; a caustic or the corner of a mouth would otherwise take all of it
 _FAINT = 0.02  # of the scale; a weaker current gets no streamline
 
@@ -52,7 +53,8 @@ def current_maps(*current_maps: xr.Dataset, density: bool = False) -> Figure:
     for row in grid:
         for panel, (device, _) in zip(row, shown, strict=True):
             panel.use_sticky_edges = False
-            shapes.draw_device(panel, device, fill=False)
+            shapes.draw_device(panel, device, fill=False, reach=_reach(device))
+            panel.margins(0.02)
     labels.note_mismatches(figure, _both([each for _, each in shown]))
     return figure
 
@@ -103,6 +105,12 @@ def _title(each: xr.Dataset) -> str:
     return title
 
 
+def _reach(device: Device) -> float:
+    x0, y0, x1, y1 = device.body.bounds
+    return _REACH * max(x1 - x0, y1 - y0)
+
+
 def _size(device: Device) -> tuple[float, float]:
-    x0, y0, x1, y1 = shapely.total_bounds([device.body, *device.leads.values()])
-    return _WIDTH, min(max(0.75 * _WIDTH * (y1 - y0) / (x1 - x0) + 0.9, 2.4), 6.5)
+    x0, y0, x1, y1 = np.add(device.body.bounds, _reach(device) * np.array([-1, -1, 1, 0]))
+    height = min(max(0.78 * _WIDTH * (y1 - y0) / (x1 - x0) + 0.7, 2.4), 5.5)
+    return min(_WIDTH, max(height * (x1 - x0) / (y1 - y0) + 1.2, 3.4)), height

@@ -52,14 +52,20 @@ def png(device: Device) -> bytes:
     return picture.getvalue()
 
 
-def draw_device(ax: Axes, device: Device, *, roles: bool = False, fill: bool = True) -> None:
-    """The body, leads and gates to scale in µm. `roles` adds I± and V±; without `fill` the body is an outline."""
+def draw_device(ax: Axes, device: Device, *, roles: bool = False, fill: bool = True, reach: float = 0) -> None:
+    """The body, leads and gates to scale in µm. `roles` adds I± and V±; without `fill` the body is an outline.
+
+    With a `reach` in µm, the leads are cut off that far beyond the body's bounds.
+    """
+    window = shapely.box(*np.add(device.body.bounds, (-reach, -reach, reach, reach)))
     ax.add_patch(patch(device.body, facecolor=style.BODY if fill else "none", edgecolor=style.INK, linewidth=1))
     measured = list(zip((*device.current, *device.voltage), ("I+", "I−", "V+", "V−"), strict=True)) if roles else []
     named = []
     for mouth in mouths(device):
-        shape = device.leads[mouth.name]
-        ax.add_patch(patch(shape, facecolor=style.LEAD, edgecolor="none", zorder=0.9))
+        shape = device.leads[mouth.name] & window if reach else device.leads[mouth.name]
+        for part in shapely.get_parts(shape):
+            if part.area:
+                ax.add_patch(patch(part, facecolor=style.LEAD, edgecolor="none", zorder=0.9))
         for run in mouth.runs:
             ax.plot(*run.T, color="#B07D00", linewidth=2, solid_capstyle="butt")
         text = "\n".join([mouth.name, *(role for name, role in measured if name == mouth.name)])

@@ -18,6 +18,8 @@ from tmf.quantum.lattice.roughness import Roughness
 from tmf.quantum.problem import Problem, QuantumOptions, pose
 from tmf.quantum.tile_states import States
 from tmf.sweeps.axes import Axes
+from tmf.sweeps.progress import Bar
+from tmf.sweeps.runner import Resources
 
 Numbers = NDArray[np.float64]
 
@@ -35,6 +37,7 @@ def current_map(
     roughness: Roughness | None = None,
     seed: int = 0,
     pixels: int = maps.PIXELS,
+    progress: bool | None = None,
 ) -> xr.Dataset:
     """The current and the density of the carriers that one lead injects, at one field and at 0 K.
 
@@ -48,6 +51,8 @@ def current_map(
         As for `transmission`. Rough edges and puddles are those of its first sample.
     pixels : int
         Along the longer side of the body.
+    progress : bool, optional
+        By default shown in a terminal or a notebook.
 
     Returns
     -------
@@ -62,15 +67,19 @@ def current_map(
     asked = pose(device, Axes.of(device, field), options)
     if not (channels := asked.channels(0)[0])[index]:
         raise TmfError(f"Lead {list(device.leads)[index]!r} has no open channel, so it injects no current.")
+    bar = Bar("quantum map", 1, Resources.of(progress=progress).progress)
     asked.warn()
     try:
+        bar.start()
         if engine == "kwant":
             states = _from_kwant(asked, index)
         else:
             # Coarse pixels would gain little time from coarse tiles, and be blurred by them.
             states = tile_states.injected(asked, index, grid.step * min(pixels / maps.PIXELS, 1))
         *current, carriers = _on_pixels(grid, states.amounts)
+        bar.finished(1)
     finally:
+        bar.close()
         worker_job.forget()
     stored = {"engine": engine, "scale": asked.scale, "tolerance": options.tolerance, "seed": options.seed}
     attrs = {"scale": asked.scale, "lattice_mismatches": "\n".join(asked.mismatches)}

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tmf.base import limits
+from tmf.base import activity, limits
 from tmf.base.errors import TooLargeError
 from tmf.quantum.lattice import honeycomb
 from tmf.quantum.lattice.atoms import Atoms
@@ -18,6 +18,7 @@ Amounts = Iterator[tuple[Numbers, Numbers]]
 """Lattice positions, and at each the two components of ∫J dA and the number of carriers."""
 
 LAYER_BYTES = 500e6  # past this, the lattice is taken in blocks, and each is solved a second time
+_ATOMS_PER_AREA = 2 / honeycomb.CHAIN_PITCH
 _BLOCKS = 8  # along the longer side of a tile that is too large
 _HELD = 12_000_000  # amplitudes that wait their turn; past this the smallest tiles go first
 _BATCH = 1_500_000  # amplitudes that go through a tile together
@@ -39,6 +40,8 @@ class Descent:
         for tile, end in zip(tiles, self._ends.tolist(), strict=True):
             cells.append(1 if end else sum([cells[half.index] for half, _ in tile.halves]) or math.inf)
         self._cells = np.array(cells)
+        self._done, self._atoms = 0.0, len(body)
+        activity.report("solving the lattice")
         self._top = self._solved([solver.root])
         self.transmission = solver.leads.transmission(self._top[0].last, solver.attached.rates, solver.square)
 
@@ -124,6 +127,8 @@ class Descent:
         made: dict[tuple[int, int], Cells] = {}
         for waves in self._walk(found, start, self._ends, common=True):
             layer = found[waves.step]
+            self._done += len(waves.tiles) * self._sides[waves.step].prod() * _ATOMS_PER_AREA / self._atoms
+            activity.report(f"following the waves, {min(self._done, 0.99):.0%}")
             if layer.forms is not None:
                 cells = Cells(self._boxes(waves.step, np.zeros(1, np.int64)), layer.forms)
             elif self._leaves[waves.step]:

@@ -9,8 +9,8 @@ from tmf.quantum.tiles.program import Program
 from tmf.quantum.tiles.waves import layers
 from tmf.quantum.tiles.waves.forms import Forms
 from tmf.quantum.tiles.waves.layers import Bench, Flags, Layer, Numbers, Place, Solved
+from tmf.quantum.tiles.workspace import GROWTH
 
-_GROWTH = 1e8  # entries this large leave rounding errors of 1e-8
 _FLOPS_PER_CALL = 5e9  # Python sees Ctrl-C only between calls of the kernel
 
 
@@ -22,7 +22,7 @@ class UniformSolver:
         self.leads = Leads(program, ribbons)
         self.attached = self.leads.at([energy] * ribbons)
         self.root = Place(len(program.steps) - 1, 0, program.corner)
-        self._bench, self._store = Bench(program, unit, _GROWTH), np.empty(program.store_size)
+        self._bench, self._store = Bench(program, unit, GROWTH), np.empty(program.store_size)
         self._forms, self._kept = Forms(program), layers.kept(program)
 
     def bytes(self, places: list[Place], ends: Flags) -> float:
