@@ -4,6 +4,7 @@ import numba
 import pytest
 
 from tmf.base import activity, compiling
+from tmf.base.activity import on_compiling
 from tmf.sweeps import progress, runner
 
 
@@ -39,7 +40,7 @@ def test_compiling_a_kernel_of_ours_is_announced_and_a_users_is_not():
         return 1
 
     heard = []
-    with activity.on_compiling(lambda: heard.append(activity.current())):
+    with on_compiling(lambda: heard.append(activity.current())):
         numba.njit(lambda: 1)()
         assert not heard
         ours.__module__ = compiling.__name__
