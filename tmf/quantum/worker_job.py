@@ -55,8 +55,7 @@ class Group:
 
     def resolution(self, depth: float) -> Resolution:
         """What the group's plan must resolve at a depth."""
-        energy, band = self.energies[1], max(resolution.band(*self.widest, depth), self.top)
-        return Resolution(energy, resolution.trimmed(energy, band), depth)
+        return Resolution(self.energies[1], max(resolution.band(*self.widest, depth), self.top), depth)
 
 
 @dataclass(frozen=True)

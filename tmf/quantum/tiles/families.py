@@ -43,7 +43,7 @@ class Family:
         self.band_weight = 300 + 60 * (pitch / self.spread) ** 2
         self.tail_weight = max(0.55 * pitch / self.spread, 1) ** 0.35
         self._typical = max(_TYPICAL[0] * math.sqrt(3) / 2 / max(resolution.energy, 1e-9), _TYPICAL[1]) / pitch
-        self._grade = 0 if resolution.springs else _GRADE
+        self._grade = _GRADE * resolution.graded
 
     def depth_of(self, count: int) -> float:
         """Short stretches make most of the error, since they are many, and long ones most of the work."""

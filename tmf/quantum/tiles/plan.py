@@ -26,6 +26,8 @@ from tmf.quantum.tiles.wiring import Wiring, starts
 
 Numbers = NDArray[np.float64]
 
+_TILES_PER_CUBE = 3e-4
+
 
 def plan(lattice: Lattice, resolution: Resolution, shift: int = 0) -> Program:
     """The program that reduces a whole lattice to its ribbons' channels. Another `shift` gives other tiles."""
@@ -39,11 +41,15 @@ class Planner:
         self.lattice = lattice
         self.tiling = Tiling.of(lattice, near, shift, mirror)
         self._wiring = Wiring.of(self.tiling)
+        # Lean borders are likelier to fail their check. So they are tried only where the large tiles are most of the
+        # work, and another plan costs little. The cube is that of the functions across the lattice, roughly.
+        cube = (near.band * math.sqrt(len(lattice.atoms)) / 2) ** 3
+        self._may_be_lean = not near.springs and len(self.tiling.tiles) < _TILES_PER_CUBE * cube
 
     def program(self, resolution: Resolution) -> Program:
         """The program at a resolution."""
         tiles, wiring = self.tiling.tiles, self._wiring
-        chosen = bases.choose(self.tiling.shapes, resolution)
+        chosen = bases.choose(self.tiling.shapes, resolution.lean() if self._may_be_lean else resolution)
         activity.report("laying out the tiles")
         ports = tuple(_port(mouth, chosen, resolution.energy) for mouth in tiles[-1].mouths)
         sizes = np.array([1, *(basis.size for basis in chosen), *(port.channels for port in ports)])
