@@ -61,8 +61,8 @@ def _on_device(descent: "Descent", lattice: Lattice, lead: int) -> Iterator[tupl
 
 def _checked(problem: Problem, schedule: model.Schedule) -> Numbers:
     result = model.Run(problem, schedule, 0).solve(Resources(workers=1, progress=False))
-    if (status := result.status.item()) != "ok":
-        raise TmfError(f"There is no map here: {status}.")
+    if result.transmission.isnull().any():  # the status alone may only say that there is no resistance
+        raise TmfError(f"There is no map here: {result.status.item()}.")
     return result.transmission.values[0]
 
 
