@@ -1,9 +1,16 @@
+import contextlib
 import os
 
 import pytest
 
 # The tests run in two processes already.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(autouse=True)
+def _no_note_on_compiling(monkeypatch):
+    """What a command prints must not depend on the state of numba's cache."""
+    monkeypatch.setattr("tmf.base.activity.on_compiling", lambda call: contextlib.nullcontext())
 
 
 @pytest.fixture(scope="module")
