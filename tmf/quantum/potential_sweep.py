@@ -146,7 +146,7 @@ class Schedule:
         """
         problem, axes, fields = self.problem, self.problem.axes, sorted(set(_solved_fields(self.problem)))
         known: dict[tuple[Setting, tuple[float, ...]], _Series] = {}
-        found = {}
+        found: dict[tuple[int, int, float], _Series] = {}
         for sample, number in np.ndindex(problem.options.samples or 1, len(problem.energies)):
             levels = float(axes.fermi_energy[number]), tuple(axes.gate_energies[number].tolist())
             setting, energies = Setting(sample, float(problem.factors[number]), *levels), problem.energies[number]
