@@ -153,3 +153,8 @@ def test_refusals(make, words):
 def test_a_valley_without_its_image_is_pointed_out(make):
     with pytest.warns(tmf.TmfWarning, match="breaks time reversal"):
         make()
+
+
+def test_a_noisy_contour_is_pointed_out():
+    with pytest.warns(tmf.TmfWarning, match="zigzags"):
+        Contour(polar(lambda angle: np.random.default_rng(0).normal(1, 0.005, len(angle))), valleys=2)

@@ -76,9 +76,6 @@ class Band(Material):
             raise TmfError(f"At {energy:g} meV the Fermi sheet is open: it runs off the band's grid. {self._closed()}")
         return _fermi_surface(self, float(energy))
 
-    def density(self, energy: Any) -> Any:
-        return np.vectorize(lambda level: self.fermi_surface(level).density, [float])(energy)[()]
-
     def fermi_energy(self, density: Any) -> Any:
         return np.vectorize(functools.partial(_fermi_energy, self), [float])(density)[()]
 

@@ -65,9 +65,6 @@ class Bilayer(Material):
     def fermi_surface(self, energy: float) -> FermiSurface:
         return _fermi_surface(self, float(energy))
 
-    def density(self, energy: Any) -> Any:
-        return np.vectorize(lambda level: self.fermi_surface(level).density, [float])(energy)[()]
-
     def fermi_energy(self, density: Any) -> Any:
         return np.vectorize(functools.partial(_fermi_energy, self), [float])(density)[()]
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,12 +11,13 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 
 from tmf.base import limits, units
-from tmf.base.errors import TmfError
+from tmf.base.errors import TmfError, TmfWarning
 from tmf.materials.band import MOST_POINTS, Band
 from tmf.materials.fermi_surface import FermiSurface, Sheet, area, edges
 from tmf.materials.material import Material, warn_if_lopsided
 
 _OPEN = 4  # times the longest step, by which the ends of an open sheet lie apart
+_RAGGED = 24  # zigzags; a star with twelve tips has as many
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -47,6 +49,13 @@ class Contour(Material):
         names = [f"Sheet {number}" for number in range(1, len(given) + 1)] if len(given) > 1 else ["The contour"]
         vars(self).update(points=tuple(map(_checked, given, names)), valleys=units.count(valleys, "valleys"))
         warn_if_lopsided(self, 1.0)
+        if (count := max(map(_zigzags, self._shape))) > _RAGGED:
+            warnings.warn(
+                f"The contour zigzags at {count} of its points. The velocity is normal to each straight line between "
+                "them, so noise or pixels scatter the rays and add channels. Smooth it, or keep fewer points.",
+                TmfWarning,
+                stacklevel=2,
+            )
 
     @staticmethod
     def from_band(kx: ArrayLike, ky: ArrayLike, energy: ArrayLike, *, valleys: int = 1, unit: str = "1/nm") -> Band:
@@ -91,6 +100,13 @@ class Contour(Material):
 
     def __repr__(self) -> str:
         return f"Contour(<{' + '.join(str(len(sheet)) for sheet in self.points)} points>, valleys={self.valleys})"
+
+
+def _zigzags(sheet: Sheet) -> int:
+    """The number of turns of over 10° that the next turn takes back."""
+    turns = np.angle(edges(sheet) / np.roll(edges(sheet), 1))
+    sharp = np.sign(turns) * (abs(turns) > math.radians(10))
+    return int((sharp * np.roll(sharp, 1) < 0).sum())
 
 
 def _split(points: Any) -> list[Any]:

@@ -25,8 +25,8 @@ class Material(abc.ABC):
     """A band, as the billiard sees it. Densities are in cm⁻² and negative for holes, and energies are in meV.
 
     A material is a frozen dataclass, with ``eq=False``, whose fields are its constructor's arguments. Its name in lower
-    case is its kind in a device file. It needs `fermi_energy`, `density` and `valleys`, and unless it is `circular`
-    its `fermi_surface`.
+    case is its kind in a device file. It needs `valleys`, `fermi_energy`, and its `fermi_surface`, or if it is
+    `circular` its `density`.
     """
 
     valleys: int  # the copies of the Fermi contour, apart from spin
@@ -41,12 +41,12 @@ class Material(abc.ABC):
     def fermi_energy(self, density: Any) -> Any:
         """ε_F at each density."""
 
-    @abc.abstractmethod
     def density(self, energy: Any) -> Any:
-        """The density at each Fermi energy."""
+        """The density at each Fermi energy, by default from the areas of the contours."""
+        return np.vectorize(lambda level: self.fermi_surface(level).density, [float])(energy)[()]
 
     def fermi_surface(self, energy: float) -> FermiSurface:
-        """The contours at one energy, in the crystal's own axes."""
+        """The contours at one energy, in the crystal's own axes. By default the circle that holds the `density`."""
         radius = self.wave_number(energy)
         sheet = radius * (CIRCLE if self.density(energy) > 0 else CIRCLE.conjugate())
         return FermiSurface((sheet,), (self.valleys,)) if radius else FermiSurface((), ())

@@ -15,6 +15,7 @@ from tmf.io.device_files import toml_tables
 from tmf.io.traces import columns, text_tables
 
 _HEADINGS = {"kx": r"k?[\s_]*x", "ky": r"k?[\s_]*y", "energy": r"e|energy"}
+_MEV = {"mev": 1.0, "ev": 1e3}  # letter case is free, since no one means MeV
 
 
 def filled(given: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -37,8 +38,9 @@ def filled(given: dict[str, Any], folder: Path) -> dict[str, Any]:
             f"The band's {len(energy):,} rows do not fill the grid of its {len(x):,} values of kx and {len(y):,} of ky "
             "once each. Export it on a rectangular grid."
         )
-    grid = np.empty((len(y), len(x)))
-    grid[row, column] = energy * units.factor(given.get("energy_unit", energy_unit or "meV"), "meV", "energy_unit")
+    grid, energy_unit = np.empty((len(y), len(x))), str(given.get("energy_unit", energy_unit or "meV"))
+    factor = _MEV.get(energy_unit.replace(" ", "").lower()) or units.factor(energy_unit, "meV", "The band's energy")
+    grid[row, column] = factor * energy
     return table | {"kx": x, "ky": y, "energy": grid, "unit": given.get("unit", unit or "1/nm")}
 
 
@@ -56,7 +58,7 @@ def _read(name: Any, folder: Path, wanted: list[str]) -> tuple[list[NDArray[np.f
             column
             for key in wanted
             for column in table.columns
-            if re.match(rf"(?:{_HEADINGS[key]})\s*(?:$|[(\[])", column.heading.strip(), re.I)
+            if any(re.fullmatch(_HEADINGS[key], word, re.I) for word in column.names)
         ]
         if not any(column.heading for column in table.columns):
             chosen = list(table.columns)
