@@ -23,7 +23,7 @@ _BLOCKS = 8  # along the longer side of a tile that is too large
 _HELD = 12_000_000  # amplitudes that wait their turn; past this the smallest tiles go first
 _BATCH = 1_500_000  # amplitudes that go through a tile together
 _MOST_CELLS = 100  # in a tile that is measured whole
-_COMMON = 4  # that pays from this many states at all its places, for each kept unknown and each cell along a side
+_COMMON = 8  # that pays from this many states at all its places, for each kept unknown and each cell along a side
 
 
 class Descent:

@@ -14,6 +14,7 @@ from tmf.quantum.tiles.program import Program
 from tmf.quantum.tiles.waves.layers import Complex, Numbers
 
 _BATCH = 400_000  # numbers in the density matrices that are made at once
+_STIFFEST = 1e5  # carriers for a unit amplitude; below this, single precision errs by 1e-4 of a smooth wave's
 
 
 class Cells(NamedTuple):
@@ -48,7 +49,8 @@ class Forms:
                     forms[:, axis, :, own] += stride * right
                     forms[:, axis, own] -= stride * left
         forms[:, 2] = densities
-        return forms.reshape(len(forms), 3, -1)
+        single = abs(densities).max(initial=0) < _STIFFEST
+        return forms.reshape(len(forms), 3, -1).astype(np.float32 if single else float, copy=False)
 
     def _number(self, shape: int) -> Numbers:
         if shape not in self._numbers:
@@ -69,7 +71,7 @@ def pulled_back(forms: Numbers, maps: Complex) -> Numbers:
     packed = forms.reshape(places, 3, kept, kept)
     # A packed form P is the real part of (1 − i)Q = P − iPᵀ. So the result is Re[M†(P − iPᵀ)M], in real products.
     flipped = packed.transpose(0, 1, 3, 2)
-    parts = np.concatenate([maps.real, maps.imag]).transpose(1, 0, 2)[:, None]
+    parts = np.concatenate([maps.real, maps.imag], dtype=forms.dtype).transpose(1, 0, 2)[:, None]
     inner = np.block([[packed, flipped], [-flipped, packed]]) @ parts
     return (parts.transpose(0, 1, 3, 2) @ inner).reshape(places * 3, others**2)
 
@@ -80,8 +82,9 @@ def evaluated(forms: Numbers, tiles: honeycomb.Keys, amplitudes: Complex) -> Num
     values, batch = np.empty((places, forms.shape[1])), max(_BATCH // max(kept, 1) ** 2, 16)
     for first in range(0, places, batch):
         own = slice(first, first + batch)
-        x = amplitudes[:, own].transpose(1, 0, 2)
+        x = amplitudes[:, own].transpose(1, 0, 2).astype(np.result_type(forms, 1j), order="C")
         # The packed density matrix x x†. The trace of a product of Hermitian matrices is a dot product of packed ones.
-        matrices = (((1 - 1j) * x).view(float) @ x.view(float).transpose(0, 2, 1)).reshape(len(x), kept**2)
+        matrices = ((1 - 1j) * x).view(forms.dtype) @ x.view(forms.dtype).transpose(0, 2, 1)
+        matrices = matrices.reshape(len(x), kept**2)
         values[own] = matrices @ forms[0].T if len(forms) == 1 else (forms[tiles[own]] @ matrices[..., None])[..., 0]
     return values
