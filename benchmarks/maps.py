@@ -1,8 +1,10 @@
 """A map of the paper's bar at s = 1, 200 pixels long, against one more field of a sweep. Each bar gets a process.
 
-A map is the whole call, with its lattice, its plan and its lead modes. A field has none of these.
+A map is the whole call, with its lattice, its plan and its lead modes. A field has none of these, and is as quick as
+in a long sweep: it solves half of the symmetric bar, and sums its small tiles from a series.
 """
 
+import functools
 import multiprocessing
 import statistics
 from concurrent.futures import ProcessPoolExecutor
@@ -24,11 +26,12 @@ def _one(lead: str) -> dict[str, float]:
     device = tmf.presets.focusing_bar()
     with workers.one_blas_thread():
         planned = Planned.of(device)
-        T, seconds = planned.solve(), []
+        one_more = functools.partial(planned.engine.transmission, planned.energy, PEAK, PEAK)
+        T, seconds = one_more(), []
         for _ in range(1 + _ROUNDS):  # the first loads the kernels and the libraries
             placement.place.cache_clear()
             found, whole = timed(lambda: tmf.quantum.current_map(device, PEAK, lead, scale=1, pixels=200))
-            seconds.append((whole, statistics.median(timed(planned.solve)[1] for _ in range(_FIELDS))))
+            seconds.append((whole, statistics.median(timed(one_more)[1] for _ in range(_FIELDS))))
     index = list(device.leads).index(lead)
     channels = found.channels.values[index]
     np.testing.assert_allclose(found.transmission, T[:, index], atol=2e-6)

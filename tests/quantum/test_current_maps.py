@@ -68,7 +68,7 @@ def test_the_current_through_each_mouth_of_a_large_bar_is_T(monkeypatch):
 
 
 def test_the_current_through_each_mouth_is_T_across_a_junction():
-    device = with_junction(small_bar(0.04, density=6e12), 0.04)
+    device = with_junction(small_bar(0.025, density=1e13), 0.025)
     found, result = current_map(device, 6, "1", pixels=60), tmf.quantum.transmission(device, 6, workers=1)
     N, T = result.channels.sel(lead="1").item(), result.transmission.sel(injector="1").values[0]
     np.testing.assert_allclose(maps.mouth_flux(found), T - [N, 0, 0, 0], atol=3e-3 * N)
@@ -76,9 +76,9 @@ def test_the_current_through_each_mouth_is_T_across_a_junction():
 
 @pytest.mark.parametrize("gated", [False, True])
 def test_whole_tiles_carry_what_their_atoms_do(gated, monkeypatch):
-    device = small_bar(0.07, density=-1e12, crystal_angle=30 * gated)
+    device = small_bar(0.06, density=-1e12, crystal_angle=30 * gated)
     if gated:
-        device = with_junction(device, 0.07).replace(puddles=tmf.Puddles(rms=10, length=0.04))
+        device = with_junction(device, 0.06).replace(puddles=tmf.Puddles(rms=10, length=0.04))
     atoms = current_map(device, 3, "1", pixels=30, tolerance=1e-5)
     pulled, pull = [], forms.pulled_back
     monkeypatch.setattr(forms, "pulled_back", lambda *arguments: pulled.append(1) or pull(*arguments))
