@@ -17,6 +17,7 @@ NAMES = (
     "sweeps",
     "maps",
     "billiard",
+    "rays",
     "contours",
     "startup",
     "readers",

@@ -27,9 +27,9 @@ CROWDED = tmf.Device(
     specularity=0.6,
     mean_free_path=2,
     gates={
-        "holes": tmf.Gate([(0.6, -1), (3, -1), (3, 2), (0.9, 2)], density=-2e11, width="10 nm"),
-        "dot": tmf.Gate(Point(1.1, 0.6).buffer(0.15), density=1e11, width="30 nm"),
-        "contact": tmf.Gate(box(-1, -1, 0.15, 0.6), density=2e12, width="4 nm"),
+        "holes": tmf.Gate([(0.6, -1), (3, -1), (3, 2), (0.9, 2)], density=-2e11, width="20 nm"),
+        "dot": tmf.Gate(Point(1.1, 0.6).buffer(0.15, 3), density=1e11, width="30 nm"),
+        "contact": tmf.Gate(box(-1, -1, 0.15, 0.6), density=2e12, width="15 nm"),
     },
 )
 PUDDLES = wires.wire(0.5, 0.8, puddles=tmf.Puddles(rms=25, length="60 nm"))

@@ -419,7 +419,7 @@ def aligned(size: int) -> Floats:
 
 def workspace(discs: int, indexed: int) -> tuple[Any, Any]:
     """The pool with its streams and lanes, and room to search so many groups of discs over so many sides."""
-    work = aligned(_SCRATCH.stop), np.zeros(LANES, np.uint64), np.arange(2 * LANES + 1)
+    work = aligned(_SCRATCH.stop), np.zeros(LANES, np.uint64), np.arange(3 * LANES)
     return work, (np.empty((discs, 4, _FAN)), np.empty((2, LANES * indexed + _FAN), np.int32))
 
 

@@ -16,7 +16,7 @@ from validation.checks import Findings, Tolerance, above, below, near
 from validation.runs import Runs
 
 HALF, MOUTH, GAP, EDGE = 0.4, 0.1, 0.01, 0.01  # µm; the body is a square of twice the first
-RATIOS = np.array([0.4, 0.55, 0.7, 0.85, 1, 1.2, 1.5, 2, 2.5])  # of the holes' wave number to the electrons'
+RATIOS = np.array([0.4, 0.6, 0.8, 1, 1.25, 1.7, 2.5])  # of the holes' wave number to the electrons'
 
 
 def lens() -> tmf.Device:
@@ -44,7 +44,7 @@ def snell(ratio: float) -> float:
 
 def run(runs: Runs) -> Findings:
     figure, (ax,) = drawing.panels()
-    ratios = RATIOS[::4] if runs.quick else RATIOS
+    ratios = RATIOS[::3] if runs.quick else RATIOS
     device, expected = lens(), np.array([snell(ratio) for ratio in ratios])
     gates = {"holes": (-device.density * ratios**2).tolist()}
     results = {
@@ -59,7 +59,7 @@ def run(runs: Runs) -> Findings:
     ax.semilogx(ratios, T["quantum"], "o-", markersize=4, label="quantum", **drawing.QUANTUM)
     ax.semilogx(ratios, T["classical"], marker="x", label="classical", **drawing.CLASSICAL)
     ax.minorticks_off()
-    ax.set_xticks(RATIOS[::2], map("{:g}".format, RATIOS[::2]))
+    ax.set_xticks(RATIOS, map("{:g}".format, RATIOS))
     drawing.finish(ax, "$T$ from the source to its image", x="$k_p / k_n$", marks=[1])
 
     rays = Tolerance(0.03, "sampling, and the shift of a ray within the junction")
@@ -67,8 +67,8 @@ def run(runs: Runs) -> Findings:
     most = Tolerance(0.5, "most of what rays would bring")
     checks.append(above("quantum: T at equal densities over Snell's", T["quantum"][ratios == 1] / expected.max(), most))
     for model, curve in T.items():
-        step = Tolerance(0.2, "one step of the sweep")
+        step = Tolerance(0.1, "half a step of the sweep")
         checks.append(near(f"{model}: k_p/k_n at the peak", ratios[curve.argmax()], 1, step))
-        half = Tolerance(2 / 3, "Snell's law leaves about a half")
+        half = Tolerance(0.5, "under half of the peak")
         checks.append(below(f"{model}: T at k_p/k_n = 0.4 and 2.5, over the peak", curve[[0, -1]] / curve.max(), half))
     return Findings(figure, checks)

@@ -36,6 +36,7 @@ class Grid(NamedTuple):
     fineness: float  # blocks in a µm
     columns: float  # of blocks
     rows: float
+    random_stride: float  # µm; only the puddles limit a step that is as long
     blocks: NDArray[np.int32]  # column after column, the block's first cell and its cells along one side
     strides: NDArray[np.float32]  # µm, the longest step from each cell; negative if that step can reach a line
     first_nearby: NDArray[np.int32]  # where each cell's part of `nearby` starts, and where the last ends
@@ -53,7 +54,7 @@ class Cells:
     sloped: tuple[NDArray[np.intp], ...]  # for each gate, the cells in which its coverage varies
 
 
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=4)
 def of(device: Device) -> Cells:
     """The cells of a device, or a refusal if its potential is too fine for its size."""
     parts, margin = zones.of(device), 1e-6 * math.sqrt(device.body.area)
@@ -68,7 +69,7 @@ def of(device: Device) -> Cells:
     strides = _STRIDE * lengths
     if device._sampled:
         sampled, round_about = _sampled_lengths(device._sampled, x + parts.origin[0], y + parts.origin[1])
-        lengths, strides = np.minimum(lengths, sampled), np.minimum(strides, np.minimum(_STRIDE * round_about, block))
+        lengths, strides = np.minimum(lengths, sampled), np.minimum(strides, np.minimum(_STRIDE / 2 * round_about, block))
     for edges, sigma in gates:
         near, _, _ = _nearest(edges, middles, (TAIL + STRAY) * sigma + block / 2**0.5)
         lengths[near] = np.minimum(lengths[near], sigma)
@@ -91,7 +92,7 @@ def of(device: Device) -> Cells:
 
     nearby = _lines_by_cell(parts.lines, centres, sizes, strides)
     signed = np.where(np.diff(nearby[0]), -strides, strides).astype(np.float32)
-    place = float(low[0]), float(low[1]), 1 / block, len(x) - 1.0, len(y) - 1.0
+    place = float(low[0]), float(low[1]), 1 / block, len(x) - 1.0, len(y) - 1.0, 0.999 * _STRIDE * puddles
     grid = Grid(*place, np.column_stack([first, counts]).astype(np.int32), signed, *nearby)
     return Cells(grid, centres, sizes, tuple(sloped))
 

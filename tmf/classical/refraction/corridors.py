@@ -21,16 +21,17 @@ from tmf.device.description import Device
 Floats = NDArray[np.float64]
 
 # The columns of an entrance, which is one long side of a corridor: from where to where it runs along its portal, the
-# corridor's width, the regions before and beyond it, and the number of its table.
-LOW, HIGH, WIDTH, BEFORE, BEYOND, TABLE = range(6)
-# The columns of a table, which has a row for each of an even grid of sines. The first four are interpolated: the
+# corridor's width, the regions before and beyond it, and its table's first row. A ray that passes has the sine
+# RATIO × its own + KICK.
+LOW, HIGH, WIDTH, BEFORE, BEYOND, TABLE, RATIO, KICK = range(8)
+# The columns of a table, which has a row for each of an even grid of tan(θ/2). The first four are interpolated: the
 # chance to pass, the shift along the edge of a ray that comes back or goes through, and the depth at which it tunnels
 # out. The rest bound the paths up to the next row.
 CHANCE, BACK, THROUGH, DEPTH, LOWEST, HIGHEST, LONGEST = range(7)
 INTERVALS = 512
-_SLICES = np.linspace(0, 2 * TAIL, 57)
+_SLICES = np.linspace(0, 2 * TAIL, 41)
 _ANGLES = np.pi * (np.arange(16) + 0.5) / 16
-_WORST_SHIFT, _WORST_CHANCE = 0.02, 1e-3  # the errors of interpolation that are let pass; the first is in σ
+_WORST_SHIFT, _WORST_CHANCE = 0.03, 1e-3  # the errors of interpolation that are let pass; the first is in σ
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,16 +42,18 @@ class Corridors:
     entrances: Floats
 
     def tabulated(self, wave_numbers: Floats, bending: float) -> tuple[Floats, Floats]:
-        """The entrances and their tables, given k in each region and eB/ħ."""
-        entrances = self.entrances.copy()
+        """The entrances and their tables, given k in each region and eB/ħ. One more, the last, admits no ray."""
+        entrances = np.pad(self.entrances, ((0, 0), (0, KICK - TABLE)))
         levels = wave_numbers[entrances[:, [BEFORE, BEYOND]].astype(int)]
         kinds, which = np.unique(np.column_stack([levels, entrances[:, WIDTH]]), axis=0, return_inverse=True)
-        entrances[:, TABLE] = which.ravel()
+        entrances[:, TABLE], far = which.ravel() * (INTERVALS + 1), np.where(levels[:, 1], levels[:, 1], 1e-100)
+        entrances[:, RATIO], entrances[:, KICK] = levels[:, 0] / far, bending * entrances[:, WIDTH] / far
         tables = [table(near, far, width / (2 * TAIL), bending) for near, far, width in kinds]
-        return entrances, np.reshape(tables, (-1, INTERVALS + 1, LONGEST + 1))
+        nowhere = np.eye(1, KICK + 1, LOW) * 1e100
+        return np.vstack([entrances, nowhere]), np.vstack([*tables, np.zeros((INTERVALS + 1, LONGEST + 1))])
 
 
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=4)
 def of(device: Device) -> Corridors:
     """The corridors of a device."""
     parts, found = zones.of(device), []
@@ -108,15 +111,16 @@ def table(near: float, far: float, sigma: float, bending: float) -> Floats:
 
 
 def _fates(near: float, far: float, bending: float) -> tuple[Floats, ...]:
-    """For each sine: the chance to pass, `DEPTH`, the leg up to the turning point or the edge, and the leg beyond it.
+    """For each angle: the chance to pass, `DEPTH`, the leg up to the turning point or the edge, and the leg beyond it.
 
     Lengths are in σ. A leg has its shift, how far it moves backwards and forwards in all, and its length. A ray that
     tunnels but is then turned back by the field has no second leg, and goes on by steps. Only such a ray has a depth.
     """
-    along, sign = near * np.linspace(-1, 1, INTERVALS + 1)[:, None], np.sign(near)
+    tangents = np.linspace(-1, 1, INTERVALS + 1)[:, None]
+    along, sign = near * 2 * tangents / (1 + tangents**2), np.sign(near)
 
     def k(depth: Floats) -> Floats:
-        return near + (far - near) * (ndtr(depth - TAIL) - ndtr(-TAIL)) / (1 - 2 * ndtr(-TAIL))
+        return near + (far - near) * ndtr(depth - TAIL)
 
     def q(depth: Floats) -> Floats:
         return along + bending * depth
@@ -162,5 +166,6 @@ def _fates(near: float, far: float, bending: float) -> tuple[Floats, ...]:
         simple = passes | ~reflects | (turn.ravel() < TAIL)  # the others may be turned by the edge or by their path
         start = turn = np.where(passes[:, None], TAIL, turn)
         leaves = passes
+    simple &= ~passes | (leaves == (abs(q(np.array(2 * TAIL))).ravel() < abs(far)))  # or the far portal turns it
     chance, depth = np.where(simple, np.where(passes, chance, 0), np.nan), np.where(passes & ~leaves, start.ravel(), 0)
     return chance, depth, leg(0, turn), np.where(leaves, leg(start, 2 * TAIL), 0)

@@ -16,7 +16,23 @@ from numpy.typing import NDArray
 from tmf.base.compiling import compiled
 from tmf.classical import kernel as plain
 from tmf.classical.boundary import TANGENT_X, TANGENT_Y, Boundary
-from tmf.classical.kernel import DEADLINE, LANES, LEAD, RAY, SIDE, SINE, UX, UY, X, Y, inlined, inner, pasted, select
+from tmf.classical.kernel import (
+    DEADLINE,
+    LANES,
+    LEAD,
+    RAY,
+    ROW,
+    SIDE,
+    SINE,
+    UX,
+    UY,
+    X,
+    Y,
+    inlined,
+    inner,
+    pasted,
+    select,
+)
 from tmf.classical.refraction import corridors, slopes, sources
 from tmf.classical.refraction.slopes import stream, wait
 from tmf.classical.refraction.terrain import look
@@ -24,6 +40,12 @@ from tmf.classical.refraction.terrain import look
 Floats = NDArray[np.float64]
 
 _MOST_WAITING = 2**20  # places in all the queues, unless that leaves too few in each
+_AT_PORTALS, _FINISHED = np.uint64(LANES), np.uint64(2 * LANES)  # where two more lists of lanes start
+# The rows of the rays at portals. First the side's tangent, the place along it, the entrance, the place in its table
+# and two random numbers. Then the outcome: the shifts along and across the side, the sine and the cosine with which the
+# ray goes on, the arcs that it has added, and its queue.
+_TX, _TY, _ALONG, _ENTRANCE, _PLACE, _FREE, _CHANCE = range(0, 7 * ROW, ROW)
+_SHIFT, _DEPTH, _SINE, _AWAY, _ARCS, _QUEUE = range(7 * ROW, 13 * ROW, ROW)
 
 
 class Flats(NamedTuple):
@@ -38,10 +60,15 @@ class Flats(NamedTuple):
 
 
 def workspace(regions: Any) -> tuple[Any, ...]:
-    """The plain tracer's workspace, the pool of the slopes, and the queues with their lengths."""
+    """The plain tracer's workspace, the rays at portals, the pool of the slopes, and the queues with their sizes."""
     count, indexed = len(regions.starts), (np.diff(regions.starts[:, 0]) - regions.counts[:, 0]).max(initial=0)
     queues = np.empty((count, min(max(_MOST_WAITING // count, 2 * LANES), 8 * LANES), 6)), np.zeros(count, np.int64)
-    return *plain.workspace(len(regions.discs), int(indexed)), plain.aligned(slopes.POOL), queues
+    return (
+        *plain.workspace(len(regions.discs), int(indexed)),
+        plain.aligned(13 * ROW),
+        plain.aligned(slopes.POOL),
+        queues,
+    )
 
 
 @inner
@@ -78,79 +105,94 @@ def _refill(work: Any, free: int, rays: Floats, size: int, key: int, deadline: f
         pool[DEADLINE + i], streams[i] = deadline - ray[5], stream(key, ray[4], ray[5])
 
 
+@inner
+def _sort_out(work: Any, ended: int, portal: float, deadline: float, cap: int, result: Any) -> tuple[int, int]:
+    """Finish the rays that have ended, and list those at a portal after the lanes. Counts these, and the capped."""
+    (pool, _, lanes), (exits, arcs) = work, result
+    at_portals = finished = uint64(0)
+    for j in range(ended):
+        i = lanes[j] & LANES - 1
+        goes_on = uint64((pool[LEAD + i] == portal) & (deadline - pool[DEADLINE + i] < cap))
+        lanes[_AT_PORTALS + at_portals], lanes[_FINISHED + finished] = i, i
+        at_portals, finished = at_portals + goes_on, finished + uint64(1) - goes_on
+    capped = int64(0)
+    for j in range(finished):
+        i = lanes[_FINISHED + uint64(j)] & LANES - 1
+        ray, lead = uint64(int64(pool[RAY + i])), int64(select(pool[LEAD + i] == portal, plain.CAPPED, pool[LEAD + i]))
+        exits[ray], arcs[ray], capped = lead, deadline - pool[DEADLINE + i], capped + (lead < 0)
+    return int64(at_portals), capped
+
+
 @inlined
-def _crossed(
-    flats: Any, side: Any, ray: tuple[float, ...], draws: tuple[float, ...], bending: float, queues: Any
-) -> bool:
-    """Send a ray through a corridor or back from it, if a table holds its fate."""
-    (x, y, sine, number, clock), (free_path, chance) = ray, draws
-    tx, ty = flats.regions.sides[side, TANGENT_X], flats.regions.sides[side, TANGENT_Y]
-    along, place = tx * x + ty * y, min(abs(sine + 1), 1.999999) * (0.5 * corridors.INTERVALS)
-    for index in range(flats.first_entrance[side], flats.first_entrance[side + uint64(1)]):
-        entrance, interval = flats.entrances[uint64(index)], int64(place)
-        table, share = flats.tables[uint64(int64(entrance[corridors.TABLE]))], place - interval
-        a, b = table[uint64(interval)], table[uint64(interval + 1)]
-        inside = along + a[corridors.LOWEST] > entrance[corridors.LOW]
-        inside &= along + a[corridors.HIGHEST] < entrance[corridors.HIGH]
-        if not inside & (free_path > a[corridors.LONGEST]):
-            continue
-        before, beyond = uint64(int64(entrance[corridors.BEFORE])), uint64(int64(entrance[corridors.BEYOND]))
-        width = entrance[corridors.WIDTH]
-        refracted = (flats.wave_numbers[before] * sine + bending * width) / flats.wave_numbers[beyond]
-        passes = chance < a[corridors.CHANCE] + share * (b[corridors.CHANCE] - a[corridors.CHANCE])
-        column = uint64(corridors.BACK + passes)
-        shift, depth = a[column] + share * (b[column] - a[column]), width * passes
-        if passes & (abs(refracted) >= 1):  # it cannot get out on the far side, and starts from its turning point there
-            depth, run = (
-                a[corridors.DEPTH] + share * (b[corridors.DEPTH] - a[corridors.DEPTH]),
-                math.copysign(50, refracted),
-            )
-            x, y = x + shift * tx + depth * ty, y + shift * ty - depth * tx
-            wait(queues, len(queues[1]) - 1, (x, y, run * tx + ty, run * ty - tx, number, clock + 1))
-            return True
-        sine = select(passes, refracted, sine)
-        cosine = math.sqrt(1 - sine * sine) * (2 * passes - 1)
-        x, y = x + shift * tx + depth * ty, y + shift * ty - depth * tx
-        state = x, y, sine * tx + cosine * ty, sine * ty - cosine * tx, number, clock + 1
-        wait(queues, before + uint64(passes) * (beyond - before), state)
-        return True
-    return False
+def _store(events: Floats, j: int, queue: float, state: tuple[float, ...]) -> None:
+    events[_QUEUE + j] = queue
+    events[_SHIFT + j], events[_DEPTH + j], events[_SINE + j], events[_AWAY + j], events[_ARCS + j] = state
 
 
 @inner
-def _hand_on(work: Any, ended: int, region: int, world: Any, deadline: float, queues: Any, result: Any) -> int:
-    """Finish the rays that have ended, and send on those at a portal. Gives the number that were capped."""
-    (pool, streams, lanes), (flats, terrain, cap), (exits, arcs) = work, world, result
-    capped, at_portals, first_side = int64(0), uint64(0), flats.regions.starts[region, 0]
-    for j in range(ended):  # with no branch; a ray that goes on will overwrite its exit
-        i = lanes[j] & LANES - 1
-        ray, clock = uint64(int64(pool[RAY + i])), deadline - pool[DEADLINE + i]
-        goes_on = (pool[LEAD + i] == flats.portal) & (clock < cap)
-        lead = int64(select(pool[LEAD + i] == flats.portal, plain.CAPPED, pool[LEAD + i]))
-        exits[ray], arcs[ray], lanes[uint64(LANES) + at_portals] = lead, clock, i
-        at_portals, capped = at_portals + uint64(goes_on), capped + ((lead < 0) & ~goes_on)
-    for j in range(at_portals):
-        i = lanes[uint64(LANES) + uint64(j)] & LANES - 1
-        x, y, sine, number = pool[X + i], pool[Y + i], pool[SINE + i], pool[RAY + i]
-        side, clock = uint64(first_side + int64(pool[SIDE + i])), deadline - pool[DEADLINE + i]
-        survival, chance = plain.two_uniforms(streams[i] ^ slopes.FREE_PATH)  # on a slope it draws the same free path
-        free_path = -terrain.mean_free_path * math.log(survival) if terrain.mean_free_path < np.inf else np.inf
-        if _crossed(flats, side, (x, y, sine, number, clock), (free_path, chance), terrain.bending, queues):
+def _hand_on(work: Any, events: Floats, count: int, region: int, world: Any, deadline: float, queues: Any) -> None:
+    """Send on the rays at portals: through a corridor or back from it if a table holds their fate, or onto the slope.
+
+    Short loops let a core work on many rays at once.
+    """
+    (pool, streams, lanes), (flats, terrain, _) = work, world
+    sides, first_side, on_slopes = flats.regions.sides, flats.regions.starts[region, 0], len(queues[1]) - 1.0
+    for j in range(count):
+        i = lanes[_AT_PORTALS + uint64(j)] & LANES - 1
+        side = uint64(first_side + int64(pool[SIDE + i]))
+        tx, ty, entrance = sides[side, TANGENT_X], sides[side, TANGENT_Y], flats.first_entrance[side]
+        along, last = tx * pool[X + i] + ty * pool[Y + i], flats.first_entrance[side + uint64(1)] - 1
+        while entrance < last and along > flats.entrances[uint64(entrance), corridors.HIGH]:
+            entrance += 1
+        events[_TX + j], events[_TY + j], events[_ALONG + j], events[_SINE + j] = tx, ty, along, pool[SINE + i]
+        events[_ENTRANCE + j] = entrance if entrance <= last else len(flats.entrances) - 1
+        # On the slope a ray would draw the same free path.
+        events[_FREE + j], events[_CHANCE + j] = plain.two_uniforms(streams[i] ^ slopes.FREE_PATH)
+    for j in range(count if terrain.mean_free_path < np.inf else 0):
+        events[_FREE + j] = -math.log(events[_FREE + j])
+    for j in range(count):
+        sine = events[_SINE + j]
+        place = 1 + sine / (1 + math.sqrt(abs(1 - sine * sine)))
+        events[_PLACE + j] = select(abs(place) < 1.999999, abs(place), 1.999999) * (0.5 * corridors.INTERVALS)
+    for j in range(count):
+        entrance, interval = flats.entrances[uint64(int64(events[_ENTRANCE + j]))], np.floor(events[_PLACE + j])
+        row, share = uint64(int64(entrance[corridors.TABLE] + interval)), events[_PLACE + j] - interval
+        a, b, along, sine = flats.tables[row], flats.tables[row + uint64(1)], events[_ALONG + j], events[_SINE + j]
+        inside = (along + a[corridors.LOWEST] > entrance[corridors.LOW]) & (
+            along + a[corridors.HIGHEST] < entrance[corridors.HIGH]
+        )
+        if not inside & (terrain.mean_free_path * events[_FREE + j] > a[corridors.LONGEST]):
+            i = lanes[_AT_PORTALS + uint64(j)] & LANES - 1
+            k = look(terrain.grid, terrain.cubics, terrain.level, pool[X + i], pool[Y + i])[1]
+            refracted = sine * flats.wave_numbers[region] / k
+            if abs(refracted) < 1:
+                _store(events, j, on_slopes, (0.0, 0.0, refracted, 1.0, 0.0))
+            else:
+                _store(events, j, float(region), (0.0, 0.0, sine, -1.0, 0.0))
             continue
-        tx, ty = flats.regions.sides[side, TANGENT_X], flats.regions.sides[side, TANGENT_Y]
-        refracted = sine * flats.wave_numbers[region] / look(terrain.grid, terrain.cubics, terrain.level, x, y)[1]
-        passes = abs(refracted) < 1
-        sine = select(passes, refracted, sine)
-        cosine = math.sqrt(max(1 - sine * sine, 0.0)) * (2 * passes - 1)
-        state = x, y, sine * tx + cosine * ty, sine * ty - cosine * tx, number, clock
-        wait(queues, len(queues[1]) - 1 if passes else region, state)
-    return capped
+        passes = events[_CHANCE + j] < a[corridors.CHANCE] + share * (b[corridors.CHANCE] - a[corridors.CHANCE])
+        column, refracted = uint64(corridors.BACK + passes), entrance[corridors.RATIO] * sine + entrance[corridors.KICK]
+        shift, away = a[column] + share * (b[column] - a[column]), select(passes, 1.0, 0.0)
+        fate = shift, away * entrance[corridors.WIDTH], sine + away * (refracted - sine), 2 * away - 1, 1.0
+        _store(events, j, entrance[uint64(corridors.BEFORE + passes)], fate)
+        if abs(fate[2]) > 1:  # it cannot get out on the far side, and starts a little uphill of its turning point
+            depth = a[corridors.DEPTH] + share * (b[corridors.DEPTH] - a[corridors.DEPTH])
+            _store(events, j, on_slopes, (shift, depth, math.copysign(0.9998, refracted), 1.0, 1.0))
+    for j in range(count):
+        events[_AWAY + j] *= math.sqrt(abs(1 - events[_SINE + j] * events[_SINE + j]))
+    for j in range(count):
+        i, tx, ty = lanes[_AT_PORTALS + uint64(j)] & LANES - 1, events[_TX + j], events[_TY + j]
+        shift, depth, sine, cosine = events[_SHIFT + j], events[_DEPTH + j], events[_SINE + j], events[_AWAY + j]
+        x, y = pool[X + i] + shift * tx + depth * ty, pool[Y + i] + shift * ty - depth * tx
+        clock = deadline - pool[DEADLINE + i] + events[_ARCS + j]
+        state = x, y, sine * tx + cosine * ty, sine * ty - cosine * tx, pool[RAY + i], clock
+        wait(queues, int64(events[_QUEUE + j]), state)
 
 
 @pasted
 def _serve(region: int, world: Any, key: int, log: Any, scratch: Any, result: Any) -> int:
     """Fly a region's rays until its queue is empty and few are left. Gives the number that were capped."""
-    (flats, terrain, cap), (work, index, _, queues) = world, scratch
+    (flats, terrain, cap), (work, index, events, _, queues) = world, scratch
     (pool, _, lanes), (waiting, sizes) = work, queues
     walls = _walls(flats.regions, region, terrain.slack)
     physics = terrain.bending / flats.wave_numbers[region], terrain.specularity, terrain.mean_free_path
@@ -168,7 +210,9 @@ def _serve(region: int, world: Any, key: int, log: Any, scratch: Any, result: An
             break
         clock += 1
         free = plain.fly(work, index, count, walls, physics, clock, log)
-        capped += _hand_on(work, free, region, world, clock + cap, queues, result)
+        at_portals, lost = _sort_out(work, free, flats.portal, clock + cap, cap, result)
+        _hand_on(work, events, at_portals, region, world, clock + cap, queues)
+        capped += lost
     for i in range(count):
         state = pool[X + i], pool[Y + i], pool[UX + i], pool[UY + i], pool[RAY + i], clock + cap - pool[DEADLINE + i]
         wait(queues, region, state)
@@ -193,7 +237,7 @@ def _tracer() -> Any:
 
     def trace(flats: Any, terrain: Any, source: Any, patience: int, log: Any, scratch: Any, result: Any) -> int:
         """Fill `result` as `classical.kernel.trace` does. `source` starts with `Pieces.source`."""
-        (work, _, pool, queues), rays, key = scratch, len(source[1]), source[2]
+        (work, _, _, pool, queues), rays, key = scratch, len(source[1]), source[2]
         sizes, outlets = queues[1], ((queues, flats.wave_numbers), result)
         launched = stepping = capped = int64(0)
         while capped <= patience:

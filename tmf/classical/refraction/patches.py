@@ -30,7 +30,7 @@ class Patches(NamedTuple):
     steepest: float  # 1/µm²
 
 
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=4)
 def of(device: Device, sample: int, weights: tuple[float, ...]) -> Patches:
     """The patches of the potential whose terms have these weights, which are over ħv."""
     mesh, gates = cells.of(device), len(device.gates)
@@ -49,7 +49,7 @@ def of(device: Device, sample: int, weights: tuple[float, ...]) -> Patches:
     )
 
 
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=4)
 def _coverages(device: Device) -> list[tuple[NDArray[np.intp], NDArray[np.intp], Singles]]:
     """For each gate: the cells that it covers whole, those at its edge, and its coverage at the nodes of those."""
     mesh, origin, found = cells.of(device), zones.of(device).origin, []
@@ -60,7 +60,7 @@ def _coverages(device: Device) -> list[tuple[NDArray[np.intp], NDArray[np.intp],
     return found
 
 
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=4)
 def _others(device: Device, sample: int) -> Singles:
     """The puddles and the sampled potential together, in meV at every node. No sweep changes their weights."""
     mesh, terms = cells.of(device), Potential.of(device, sample=sample).terms[len(device.gates) :]

@@ -15,13 +15,15 @@ from numba import int32, int64, uint32, uint64
 from numpy.typing import NDArray
 
 from tmf.classical.boundary import OFFSET, TANGENT_X, TANGENT_Y
-from tmf.classical.kernel import CAPPED, GOLDEN, STRIDE, inlined, inner, pasted, select, two_uniforms
+from tmf.classical.kernel import CAPPED, GOLDEN, STRIDE, inlined, inner, pasted, pick, select, two_uniforms
 from tmf.classical.refraction.edge_factors import factor
 from tmf.classical.refraction.terrain import (
     NOTHING,
     TINY,
+    crossing,
     find_block,
     find_cell,
+    line_at,
     look,
     obstacle,
     read_block,
@@ -41,7 +43,7 @@ _X, _Y, _PX, _PY, _RAY, _CLOCK, _K, _GX, _GY, _STRIDE, _CELL, _DEADLINE, _FREE =
 # Scratch rows: the step, what it meets, the potential at its end, and the state at its start.
 _TIME, _DX, _DY, _SIDE, _EVENT, _NEW_K, _NEW_GX, _NEW_GY = range(13 * _ROW, 21 * _ROW, _ROW)
 _OLD_PX, _OLD_PY, _OLD_K, _OLD_GX, _OLD_GY = range(21 * _ROW, 26 * _ROW, _ROW)
-_U, _V, _COUNT = _OLD_PX, _OLD_PY, _OLD_K
+_U, _V, _COUNT, _SHARE = _OLD_PX, _OLD_PY, _OLD_K, _OLD_GX
 POOL = 26 * _ROW
 _BULK = -2.0  # in place of a line
 _TURNED, _ROUGH, _OTHER = 1.0, 2.0, 0.5  # the events of a step
@@ -107,22 +109,34 @@ def _plan(pool: Floats, count: int, terrain: Any) -> None:
         turn = 0.5 * terrain.bending * math.copysign(time, k)
         scale = time / (1 + turn * turn)
         pool[_DX + i], pool[_DY + i] = (wx - turn * wy) * scale, (wy + turn * wx) * scale
+        pool[_SHARE + i] = 1.0
+
+
+@inlined
+def _path(pool: Floats, i: int) -> tuple[float, ...]:
+    ax, ay = pool[_PX + i] * pool[_TIME + i], pool[_PY + i] * pool[_TIME + i]
+    return pool[_X + i], pool[_Y + i], ax, ay, pool[_DX + i] - ax, pool[_DY + i] - ay
 
 
 @inner
 def _cut_short(pool: Floats, count: int, terrain: Any, lanes: NDArray) -> None:
-    """End each step at the first line in its way."""
+    """End each step at the first line in its way. A few lines are tested in SIMD lanes, and many by their cells."""
+    for index in range(terrain.direct):
+        line = line_at(terrain, index)
+        for i in range(count):
+            t, best = crossing(line, _path(pool, i), terrain.slack), pool[_SHARE + i]
+            pool[_SHARE + i], pool[_SIDE + i] = pick(t < best, t, best), pick(t < best, float(index), pool[_SIDE + i])
     near = uint64(0)
-    for i in range(count):
+    for i in range(0 if terrain.direct else count):
         lanes[near] = i
         near += uint64(pool[_STRIDE + i] < 0)
     for j in range(near):
         i = lanes[j] & LANES - 1
-        ax, ay = pool[_PX + i] * pool[_TIME + i], pool[_PY + i] * pool[_TIME + i]
-        cx, cy = pool[_DX + i] - ax, pool[_DY + i] - ay
-        side, t = obstacle(terrain, uint64(int32(pool[_CELL + i])), (pool[_X + i], pool[_Y + i], ax, ay, cx, cy), True)
-        pool[_DX + i], pool[_DY + i], pool[_TIME + i] = t * (ax + t * cx), t * (ay + t * cy), t * pool[_TIME + i]
+        side, pool[_SHARE + i] = obstacle(terrain, uint64(int32(pool[_CELL + i])), _path(pool, i), True)
         pool[_SIDE + i] = select(side >= 0, side, pool[_SIDE + i])
+    for i in range(count):
+        (_, _, ax, ay, cx, cy), t = _path(pool, i), pool[_SHARE + i]
+        pool[_DX + i], pool[_DY + i], pool[_TIME + i] = t * (ax + t * cx), t * (ay + t * cy), t * pool[_TIME + i]
 
 
 @inner
@@ -152,7 +166,7 @@ def _close(pool: Floats, count: int, terrain: Any) -> None:
     """The momentum at the end of each step, with |p| = |k| restored, and the step's event.
 
     Where the slope kept its direction the error is mended along it, which keeps the wave number along a straight
-    junction. Elsewhere that would scatter the ray, and p is only scaled.
+    junction. Elsewhere, and among puddles, that would scatter the ray, and p is only scaled.
     """
     for i in range(count):
         k, gx, gy, px, py = pool[_K + i], pool[_GX + i], pool[_GY + i], pool[_PX + i], pool[_PY + i]
@@ -170,6 +184,7 @@ def _close(pool: Floats, count: int, terrain: Any) -> None:
         norm, across, square = nx * nx + ny * ny, nx * px + ny * py, px * px + py * py
         error, doubt = k * k - square, 0.02 * norm * norm + 500 * swing * swing
         mend = error * norm * across / max(2 * (doubt * square + norm * across**2), abs(error) * norm * norm + TINY)
+        mend = select(abs(pool[_STRIDE + i]) < terrain.grid.random_stride, mend, 0.0)
         pool[_PX + i], pool[_PY + i] = px + mend * nx, py + mend * ny
         pool[_EVENT + i] = abs(error) - _MOST_ERROR * max(k * k, pool[_OLD_K + i] ** 2)
     tunnels = terrain.steepest > 0

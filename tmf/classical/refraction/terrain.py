@@ -31,6 +31,7 @@ class Terrain(NamedTuple):
     steps: Floats
     lines: Floats  # this and the next as in `zones.Zones`
     slack: float
+    direct: int  # the number of lines if every step is tested against them all, and otherwise 0
     factors: Floats  # `edge_factors.factors`
     level: float  # E/ħv in 1/µm
     bending: float  # b in 1/µm²
@@ -149,23 +150,33 @@ def look(grid: Any, cubics: Any, level: float, x: float, y: float) -> tuple[Any,
 
 
 @inlined
+def line_at(terrain: Any, index: Any) -> tuple[float, ...]:
+    """A line's middle, its tangent and how far it reaches. A gate's edge with no step reaches nowhere."""
+    line = terrain.lines[index]
+    reach = select((line[KIND] != EDGE) | (terrain.steps[index] > 0), line[HALF_LENGTH] + terrain.slack, -1.0)
+    return line[MIDDLE_X], line[MIDDLE_Y], line[TANGENT_X], line[TANGENT_Y], reach
+
+
+@inlined
+def crossing(line: tuple[float, ...], path: tuple[float, ...], slack: float) -> float:
+    """The t at which x + at + ct² goes from the front of a line to its back, or 1 if it does not."""
+    (x, y, ax, ay, cx, cy), (mx, my, tx, ty, reach) = path, line
+    height, rise, bend = tx * (y - my) - ty * (x - mx), tx * ay - ty * ax, tx * cy - ty * cx
+    # A ray that rounding has put on a line, or just behind it, is still in front of it.
+    height = select(abs(height + 0.5 * slack) < (0.5 + HAIR) * slack, HAIR * slack, height)
+    total = math.sqrt(rise * rise - 4 * bend * height) + abs(rise)
+    t = select(rise > 0, total, 2 * height) / select(rise > 0, -2 * bend, total)
+    along = tx * (x - mx + t * (ax + t * cx)) + ty * (y - my + t * (ay + t * cy))
+    return select((t > 0) & (abs(along) < reach), t, 1.0)
+
+
+@inlined
 def obstacle(terrain: Any, cell: Any, path: tuple[float, ...], edges: bool) -> tuple[float, float]:
-    """The first line that x + at + ct² meets before t = 1, and that t. Gates' edges count only if `edges`."""
-    x, y, ax, ay, cx, cy = path
-    best, met, slack, first_nearby = 1.0, NOTHING, terrain.slack, terrain.grid.first_nearby
+    """The first line near a cell that a path meets before t = 1, and that t. Gates' edges count only if `edges`."""
+    best, met, first_nearby = 1.0, NOTHING, terrain.grid.first_nearby
     for entry in range(first_nearby[cell], first_nearby[cell + uint64(1)]):
         index = uint32(terrain.grid.nearby[uint32(entry)])
-        line = terrain.lines[index]
-        dx, dy, tx, ty = x - line[MIDDLE_X], y - line[MIDDLE_Y], line[TANGENT_X], line[TANGENT_Y]
-        height, rise, bend = tx * dy - ty * dx, tx * ay - ty * ax, tx * cy - ty * cx
-        # A ray that rounding has put on a line, or just behind it, is still in front of it.
-        height = select(abs(height + 0.5 * slack) < (0.5 + HAIR) * slack, HAIR * slack, height)
-        if (height + min(rise, 0.0) + min(bend, 0.0) > 0) | (height + max(rise, 0.0) + max(bend, 0.0) < 0):
-            continue
-        total = math.sqrt(rise * rise - 4 * bend * height) + abs(rise)
-        t = select(rise > 0, total, 2 * height) / select(rise > 0, -2 * bend, total)
-        along = tx * (dx + t * (ax + t * cx)) + ty * (dy + t * (ay + t * cy))
-        counts = (line[KIND] != EDGE) | edges & (terrain.steps[index] > 0)
-        first = (t > 0) & (t < best) & (abs(along) < line[HALF_LENGTH] + slack) & counts
+        t = crossing(line_at(terrain, index), path, terrain.slack)
+        first = (t < best) & (edges | (terrain.lines[index, KIND] != EDGE))
         best, met = select(first, t, best), select(first, float64(index), met)
     return met, best

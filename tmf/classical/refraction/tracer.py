@@ -17,6 +17,7 @@ from tmf.device.potential import Potential
 from tmf.materials import Graphene
 from tmf.physics import graphene
 
+_FEW_LINES = 12  # in a narrow band most steps are near a line, and so few are quicker to test all at once
 _TABLES = threading.Lock()  # so that threads wait for a table, and do not each make their own
 
 
@@ -76,7 +77,8 @@ class PotentialTracer:
         )
         tunnels = table.lowest < level < table.highest and abs(bending) < table.steepest
         physics = level, bending, table.steepest if tunnels else 0.0, at.specularity, at.mean_free_path
-        return flats, Terrain(mesh.grid, table.cubics, table.steps, parts.lines, parts.slack, factors, *physics)
+        lines = parts.lines, parts.slack, len(parts.lines) if len(k) and len(parts.lines) <= _FEW_LINES else 0
+        return flats, Terrain(mesh.grid, table.cubics, table.steps, *lines, factors, *physics)
 
     def _run(
         self, lead: int, block: Block, patience: int, starts: NDArray, record: NDArray

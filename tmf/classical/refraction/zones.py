@@ -20,7 +20,7 @@ from tmf.device.description import Device
 
 Floats = NDArray[np.float64]
 
-TAIL = 3.5  # σ from a gate's edge, beyond which 2e-4 of its step is left and the potential counts as flat
+TAIL = 3.0  # σ from a gate's edge to the portals, at which the last 0.13 % of its step is taken at once
 STRAY = 0.05  # σ, by which a band may miss a curved edge
 # A line's row starts as a side's does. Its kind is a lead, `outline.WALL` or one of these two, and its detail is the
 # region behind a portal, or the σ of a gate's edge.
@@ -54,7 +54,7 @@ class Zones:
     mouths: Floats  # the mouths' edges, as rows of start x, y, end x, y, lead and region; the last region is the slopes
 
 
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=4)
 def of(device: Device) -> Zones:
     """The zones of a device."""
     whole = boundary.boundary(device)
