@@ -152,7 +152,7 @@ def solve(device: Device, axes: Axes, options: ClassicalOptions, resources: runn
     total_capped = int(np.nansum(counts.traced[:, :, -1]))
     if (worst := np.nan_to_num(capped).max()) > _NOTABLE_CAPPED:
         warnings.warn(
-            f"{total_capped:,} rays were capped, still inside after {tracer.CAP:,} flights. They are left out, "
+            f"{total_capped:,} rays were capped, {tracer.why_capped(device, tracer.CAP)}. They are left out, "
             f"and were up to {worst:.2%} of those that leave a lead.",
             TmfWarning,
             stacklevel=3,

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from tmf.base.errors import TmfError, TooLargeError
 from tmf.classical.emission import REPLICATES, Block, Emission
 from tmf.device import mouths
-from tmf.device.description import Device
+from tmf.device.description import Device, has_potential
 from tmf.sweeps.axes import Axes
 
 CAP = 1_000_000  # flights of one ray
@@ -101,9 +101,14 @@ def counts(tracer: Tracer, emission: Emission, cap: int = CAP) -> NDArray[np.int
     if (shares := capped_share(found.sum(0))).max() > MOST_CAPPED:
         raise TmfError(
             f"over {MOST_CAPPED:.0%} of the rays that leave lead {names[shares.argmax()]!r} were capped, "
-            f"still inside after {cap:,} flights"
+            f"{why_capped(tracer.device, cap)}"
         )
     return found
+
+
+def why_capped(device: Device, cap: int) -> str:
+    """What became of the capped rays, worded for a message."""
+    return f"still inside after {cap:,} flights" + has_potential(device) * " or circling in a well of the potential"
 
 
 def capped_share(counts: NDArray) -> NDArray[np.float64]:

@@ -3,15 +3,18 @@
 from typing import Any
 
 import matplotlib
+import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from tmf import classical
 from tmf.base import units
-from tmf.device.description import Device, LeadName
+from tmf.device.description import Device, LeadName, has_potential
+from tmf.device.potential import Potential
 from tmf.plot import shapes, style
 
 
@@ -19,6 +22,8 @@ def trajectories(
     device: Device, B: units.Quantity, lead: LeadName, *, rays: int = 64, seed: int = 0, ax: Axes | None = None
 ) -> Figure:
     """Draw classical paths from one lead, coloured by the lead in which they end.
+
+    In a potential the body is tinted by its local Fermi energy, red for electrons and blue for holes.
 
     Parameters
     ----------
@@ -34,6 +39,8 @@ def trajectories(
     paths = classical.trajectories(device, B, lead, rays=rays, seed=seed)
     figure, grid = style.panels(ax=ax, size=_size(device, 6.0))
     panel = grid[0, 0]
+    if has_potential(device):
+        _shade_carriers(panel, device)
     shapes.draw_device(panel, device, fill=False)
     palette = matplotlib.colormaps["tab10" if len(device.leads) <= 10 else "tab20"]
     colours: dict[str | None, Any] = {name: palette(index % palette.N) for index, name in enumerate(device.leads)}
@@ -54,6 +61,16 @@ def trajectories(
         text.update(style.LITERAL)
     panel.set_title(f"From lead {lead} at {units.number(B, 'T', 'B'):g} T", fontsize="medium", **style.LITERAL)
     return figure
+
+
+def _shade_carriers(ax: Axes, device: Device) -> None:
+    x0, y0, x1, y1 = device.body.bounds
+    x, y = np.linspace(x0, x1, 300), np.linspace(y0, y1, 200)
+    energy = device.fermi_energy - Potential.of(device)(x, y[:, None])
+    pale = CenteredNorm(halfrange=8 * abs(energy).max() or 1)
+    mesh = ax.pcolormesh(x, y, energy, norm=pale, cmap="RdBu_r", rasterized=True, zorder=0.5)
+    mesh.set_clip_path(shapes.patch(device.body, transform=ax.transData))
+    ax.use_sticky_edges = False
 
 
 def _size(device: Device, width: float) -> tuple[float, float]:

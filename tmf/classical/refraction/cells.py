@@ -69,7 +69,10 @@ def of(device: Device) -> Cells:
     strides = _STRIDE * lengths
     if device._sampled:
         sampled, round_about = _sampled_lengths(device._sampled, x + parts.origin[0], y + parts.origin[1])
-        lengths, strides = np.minimum(lengths, sampled), np.minimum(strides, np.minimum(_STRIDE / 2 * round_about, block))
+        lengths, strides = (
+            np.minimum(lengths, sampled),
+            np.minimum(strides, np.minimum(_STRIDE / 2 * round_about, block)),
+        )
     for edges, sigma in gates:
         near, _, _ = _nearest(edges, middles, (TAIL + STRAY) * sigma + block / 2**0.5)
         lengths[near] = np.minimum(lengths[near], sigma)

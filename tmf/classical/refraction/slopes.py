@@ -35,7 +35,7 @@ from tmf.classical.refraction.zones import DETAIL, EDGE, KIND, PORTAL
 Floats = NDArray[np.float64]
 
 # The errors of its steps now and then draw a ray into a closed orbit. It is capped after so many that meet nothing.
-MOST_STEPS = 30_000
+MOST_STEPS = 200_000
 LANES = 128
 _ROW = LANES + 8
 # A ray's state. Its clock counts its arcs, and _FREE is the path that is left before it collides in the bulk.
