@@ -11,7 +11,6 @@ the kernels inline is here.
 import math
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import float64, int32, int64, uint64
@@ -19,7 +18,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from tmf.base.compiling import compiled
+from tmf.base.compiling import compiled, helper
 
 Floats = NDArray[np.float64]
 
@@ -46,10 +45,9 @@ _SET_BITS = np.array(
 
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 _intrinsic: Any = intrinsic  # its stubs count the typing context among a caller's arguments
-_INNER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **OPTIONS}  # called from kernels only
-inner = numba.njit(**_INNER)
-inlined = numba.njit(forceinline=True, **_INNER)
-pasted = numba.njit(inline="always", **_INNER)  # by numba, so that LLVM does not optimise its callees once more
+inner: Any = helper(**OPTIONS)
+inlined: Any = helper(forceinline=True, **OPTIONS)
+pasted: Any = helper(inline="always", **OPTIONS)  # by numba, so that LLVM does not optimise its callees again
 
 
 @inlined
@@ -438,7 +436,7 @@ def trace(walls: Any, source: Any, physics: Any, patience: int, log: Any, work: 
     count = free = min(len(exits), LANES)
     launched = clock = capped = int64(0)
     while capped <= patience:
-        refilled = min(free, len(exits) - launched)
+        refilled: Any = min(free, len(exits) - launched)
         _launch(pool, streams, ended, source, launched, launched + refilled, float(clock + log[2]))
         launched, clock, count = launched + refilled, clock + 1, close_gaps(work, count, refilled, free)
         if count == 0:

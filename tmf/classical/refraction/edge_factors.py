@@ -7,6 +7,7 @@ sharp symmetric p-n junction. Lengths here are in the σ of the edge, so one tab
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 from numba import int64, uint64
@@ -90,7 +91,7 @@ def action(left: Floats, right: Floats, along: Floats) -> Floats:
     return total * abs(end - start) * np.pi / len(angles)
 
 
-def _part_of(whole: float | Floats, share: Floats) -> Floats:
+def _part_of(whole: Any, share: Floats) -> Floats:
     """The wave number whose coordinate is `share` of that of `whole`. It stays clear of 0, where T is only a limit."""
     coordinate = np.maximum(share, 1e-3) * whole / (whole + KNEE)
     return np.minimum(KNEE * coordinate / (1 - coordinate), whole)

@@ -106,7 +106,7 @@ def _refill(work: Any, free: int, rays: Floats, size: int, key: int, deadline: f
 
 
 @inner
-def _sort_out(work: Any, ended: int, portal: float, deadline: float, cap: int, result: Any) -> tuple[int, int]:
+def _sort_out(work: Any, ended: int, portal: float, deadline: float, cap: int, result: Any) -> tuple[Any, Any]:
     """Finish the rays that have ended, and list those at a portal after the lanes. Counts these, and the capped."""
     (pool, _, lanes), (exits, arcs) = work, result
     at_portals = finished = uint64(0)
@@ -190,7 +190,7 @@ def _hand_on(work: Any, events: Floats, count: int, region: int, world: Any, dea
 
 
 @pasted
-def _serve(region: int, world: Any, key: int, log: Any, scratch: Any, result: Any) -> int:
+def _serve(region: int, world: Any, key: int, log: Any, scratch: Any, result: Any) -> Any:
     """Fly a region's rays until its queue is empty and few are left. Gives the number that were capped."""
     (flats, terrain, cap), (work, index, events, _, queues) = world, scratch
     (pool, _, lanes), (waiting, sizes) = work, queues

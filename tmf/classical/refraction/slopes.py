@@ -55,7 +55,7 @@ FREE_PATH, _DIRECTION, _TUNNEL = (np.uint64(n << 60) for n in (1, 2, 3))  # what
 
 
 @inlined
-def stream(key: int, ray: float, clock: float) -> Any:
+def stream(key: Any, ray: Any, clock: Any) -> Any:
     """The counter of a ray's random numbers, which depends on its number and its clock alone."""
     return uint64(key + int64(ray)) * STRIDE + uint64(int64(clock)) * GOLDEN
 

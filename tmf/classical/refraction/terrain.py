@@ -57,7 +57,7 @@ def find_block(grid: Any, x: float, y: float) -> tuple[float, float, float]:
 
 
 @inlined
-def read_block(grid: Any, block: float) -> tuple[float, float]:
+def read_block(grid: Any, block: Any) -> tuple[float, float]:
     """A block's first cell, and its cells along one side."""
     row = grid.blocks[uint32(int32(block))]
     return float64(row[0]), float64(row[1])
@@ -79,9 +79,9 @@ def _cubic(a: Any, b: Any, c: Any, d: Any, t: Any) -> tuple[Any, Any, Any]:
 
 
 @inlined
-def _read_cell(cubics: Any, cell: float, u: float, v: float) -> tuple[Any, ...]:
+def _read_cell(cubics: Any, cell: Any, u: Any, v: Any) -> tuple[Any, ...]:
     """V/ħv in a cell, its slopes by u and v, and half its second derivatives by uu, the whole by uv and half by vv."""
-    c, u, v = cubics[uint32(int32(cell))], float32(u), float32(v)  # type: ignore[assignment]
+    c, u, v = cubics[uint32(int32(cell))], float32(u), float32(v)
     a0, b0, c0 = _cubic(c[0], c[4], c[8], c[12], u)
     a1, b1, c1 = _cubic(c[1], c[5], c[9], c[13], u)
     a2, b2, c2 = _cubic(c[2], c[6], c[10], c[14], u)
