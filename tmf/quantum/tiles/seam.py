@@ -47,24 +47,49 @@ class Seam:
         It is taken for singular if a diagonal entry passes `most`.
         """
         count, beside = self._count, self._beside
-        X, Y = (half + half.T) / 2, (half - half.T) / 2
+        channels, rows = len(half) - count, count + len(beside)
+        X, Y = (half[:, :count] + half[:count].T) / 2, (half[:, :count] - half[:count].T) / 2
         cos, sin = np.cos(unit * self._flux)[:, None], np.sin(unit * self._flux)[:, None]
         for x, y, sign in (X, Y, 1), (X.T, Y.T, -1):
-            x[beside], y[beside] = cos * x[beside] - sign * sin * y[beside], cos * y[beside] + sign * sin * x[beside]
-        inner = np.block(
-            [[X[:count, :count] + self._elements, Y[beside, :count].T], [Y[beside, :count], X[beside][:, beside]]]
-        )
-        inner[np.diag_indices_from(inner)] -= square * self._norms
-        coupling = np.block([[X[count:, :count], -Y[count:, beside]], [Y[count:, :count], X[count:, beside]]])
-        factors, swaps, singular = linalg.lapack.dgetrf(inner.T, overwrite_a=True)
-        change = coupling @ linalg.lapack.dgetrs(factors, swaps, coupling.T)[0]
-        if singular or not abs(change.diagonal()).max() < most:
+            u, v = x[beside], y[beside]
+            x[beside], y[beside] = cos * u - sign * sin * v, cos * v + sign * sin * u
+        inner, coupling = np.zeros((rows, rows), order="F"), np.empty((2 * channels, rows))
+        inner[:count, :count] = X[:count] + self._elements  # the lower triangle is enough
+        inner[count:, :count], inner[count:, count:] = Y[beside], X[beside][:, beside]
+        inner[np.diag_indices(rows)] -= square * self._norms
+        coupling[:channels, :count], coupling[:channels, count:] = X[count:], -Y[count:, beside]
+        coupling[channels:, :count], coupling[channels:, count:] = Y[count:], X[count:, beside]
+        left, right = _halves_of_inverse(inner, coupling.T)
+        yx, yy = np.hsplit(left[:, channels:].T @ right, 2)
+        xx = left[:, :channels].T @ right[:, :channels]
+        if not max(abs(xx.diagonal()).max(), abs(yy.diagonal()).max()) < most:
             raise SingularError("a tile has a bound state at this energy")
-        channels = len(half) - count
-        change = (change + change.T) / 4
-        (xx, xy), (yx, yy) = (np.hsplit(rows, 2) for rows in np.vsplit(change, 2))
         result = np.empty((2 * channels, 2 * channels))
-        result[:channels, :channels] = half[count:, count:] - (xx + yy + yx - xy)
+        result[:channels, :channels] = half[count:, count:] - (xx + yy + yx - yx.T) / 2
         result[channels:, channels:] = result[:channels, :channels].T
-        result[:channels, channels:], result[channels:, :channels] = yy - xx - xy - yx, yy - xx + xy + yx
+        even, odd = (yy - xx) / 2, (yx + yx.T) / 2
+        result[:channels, channels:], result[channels:, :channels] = even - odd, even + odd
         return result
+
+
+def _halves_of_inverse(matrix: Numbers, columns: Numbers) -> tuple[Numbers, Numbers]:
+    """L⁻¹C and D⁻¹L⁻¹C for a symmetric matrix L D Lᵀ. Their product is CᵀM⁻¹C, in half the operations of an LU."""
+    size = len(matrix)
+    factors, swaps, singular = linalg.lapack.dsytrf(matrix, lower=1, lwork=64 * size, overwrite_a=1)
+    if singular:
+        raise SingularError("a tile has a bound state at this energy")
+    factors, below, _ = linalg.lapack.dsyconv(factors, swaps, lower=1, overwrite_a=1)
+    pairs = np.flatnonzero(swaps < 0)[::2]  # the first rows of D's blocks of two, which swap only their second
+    others, order = abs(swaps) - 1, list(range(size))
+    others[pairs] = pairs
+    for row, other in enumerate(others.tolist()):
+        order[row], order[other] = order[other], order[row]
+    # Transposed, the rows that were picked lie as BLAS wants them.
+    left = linalg.blas.dtrsm(1.0, factors, columns[order].T, side=1, lower=1, trans_a=1, diag=1, overwrite_b=1).T
+    diagonal = factors.diagonal().copy()
+    a, b, c = diagonal[pairs, None], below[pairs, None], diagonal[pairs + 1, None]
+    diagonal[pairs] = diagonal[pairs + 1] = 1
+    right, determinant = left / diagonal[:, None], a * c - b * b
+    first, second = left[pairs], left[pairs + 1]
+    right[pairs], right[pairs + 1] = (c * first - b * second) / determinant, (a * second - b * first) / determinant
+    return left, right
