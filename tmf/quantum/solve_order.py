@@ -1,6 +1,7 @@
 """The solves of a sweep: which are needed, in what order, and the checks that hold them to the tolerance."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,9 +24,11 @@ _RICHER = 1.5  # more depth for a check; the error falls about twentyfold
 _ROUNDS = 4
 _SHORT = 20  # solves; so short a sweep runs along with its checks, since it has little to lose if they fail
 _MARGIN = 5  # the checked points must be this far inside the tolerance, as a resonance elsewhere can be worse
-_THREADED_FLOPS = 3e12  # a longer sweep pays for processes, which never wait for the interpreter and may die alone
-_LEAST_SOLVE = 1e9  # the Python round a small solve, which threads cannot share out, counted in operations
+_THREADED_FLOPS = 1e13  # a longer sweep pays for processes, which never wait for the interpreter and may die alone
+_LEAST_SOLVE = 3e9  # the Python round a small solve, which threads cannot share out, counted in operations
 _SERIES_FIELDS = 16, 48  # at each energy, to pay for a series that threads share, or that each process makes
+_PART_POINTS = 30, 400  # likewise, to pay for the bases of a run of energies
+_MOST_PARTS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,20 +63,20 @@ class Schedule:
         samples = options.samples or 1
         threads = samples == 1 and len(pairs) * max(problem.cost.flops, _LEAST_SOLVE) < _THREADED_FLOPS
         groups, members = [], []
-        for level in np.unique(depths)[::-1]:
+        for level in np.unique(depths)[::-1].tolist():
             left = depths == level
             for top in resolution.group_tops(widths[left]) if options.tolerance else [float(widths.max())]:
                 own = left & (widths <= top * (1 + 1e-9))
                 if own.any():
-                    widest = np.argmax(widths * own)
-                    span = float(energies[own].min()), float(energies[own].max())
-                    group = Group(top, span, (float(energies[widest]), float(fields[widest])))
-                    groups.append(_with_sweep(group, pairs[own], float(level), options.tolerance, threads))
+                    group = _group(pairs[own], widths[own], problem.scale, level, threads)
+                    parts = [(pairs[own][run], widths[own][run]) for run in _runs(pairs[own, 0], threads) if level]
+                    parts_made = tuple(_group(*part, problem.scale, level, threads) for part in parts)
+                    checked = _checked(pairs[own], options.tolerance) if level else ()
+                    groups.append(dataclasses.replace(group, top=top, checked=checked, parts=parts_made))
                     members.append(pairs[own])
                 left &= ~own
-        return Schedule(
-            Job(recipe, tuple(groups), options.tolerance), members, [g.depth for g in groups], samples, threads
-        )
+        job = Job(recipe, tuple(groups), options.tolerance)
+        return Schedule(job, members, [group.depth for group in groups], samples, threads)
 
     @property
     def solves(self) -> int:
@@ -124,19 +127,35 @@ class Schedule:
         return [(0.0, E, B, depth) for E, B in chosen], [(0.0, E, B, depth + _RICHER) for E, B in chosen]
 
 
-def _with_sweep(group: Group, pairs: NDArray[np.float64], depth: float, tolerance: float, threads: bool) -> Group:
-    """A group with its depth, the points of its check and the reach of its series.
+def _group(pairs: NDArray[np.float64], widths: NDArray[np.float64], scale: float, depth: float, threads: bool) -> Group:
+    """The group of some pairs (energy, B), whose bands are `widths`."""
+    energies, fields, widest = pairs[:, 0] / graphene.T0, pairs[:, 1], np.argmax(widths)
+    many = depth and len(pairs) >= _SERIES_FIELDS[not threads] * len(np.unique(energies))
+    return Group(
+        float(widths[widest]),
+        (float(energies.min()), float(energies.max())),
+        (float(energies[widest]), float(fields[widest] * scale**2)),
+        depth,
+        swept_to=float(fields.max()) if many else 0,
+    )
 
-    The checked points take in its extremes. The strongest field needs the widest band, and in the weakest the waves
-    dwell longest between the walls.
+
+def _runs(energies: NDArray[np.float64], threads: bool) -> list[slice]:
+    """Ordered energies, as runs that are long enough to pay for bases of their own. None if one run has them all."""
+    count = min(len(energies) // _PART_POINTS[not threads], _MOST_PARTS)
+    starts = np.unique(np.searchsorted(energies, energies[np.arange(count) * len(energies) // max(count, 1)])).tolist()
+    return [slice(*ends) for ends in itertools.pairwise([*starts, len(energies)]) if len(starts) > 1]
+
+
+def _checked(pairs: NDArray[np.float64], tolerance: float) -> tuple[tuple[float, float], ...]:
+    """The pairs at which a group is checked.
+
+    They take in its extremes. The strongest field needs the widest band, and in the weakest the waves dwell longest
+    between the walls.
     """
-    if not depth:
-        return group
     sound = pairs[pairs[:, 0] >= graphene.T0 * resolution.lowest_energy(tolerance)]
     places = np.array([0, 0.1, 0.3, 1]) * (len(sound) - 1)
-    checked = tuple(map(tuple, sound[np.unique(places.astype(int))].tolist())) if len(sound) else ()
-    many = len(pairs) >= _SERIES_FIELDS[not threads] * len(np.unique(pairs[:, 0]))
-    return dataclasses.replace(group, depth=depth, checked=checked, swept_to=float(pairs[:, 1].max()) * many)
+    return tuple(map(tuple, sound[np.unique(places.astype(int))].tolist())) if len(sound) else ()
 
 
 def _largest_change(lean: list[Outcome], rich: list[Outcome]) -> float:

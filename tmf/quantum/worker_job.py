@@ -44,7 +44,7 @@ class Recipe:
 
 @dataclass(frozen=True)
 class Group:
-    """Points of a sweep that share a plan. Energies are in units of t0, and fields are those on the lattice."""
+    """Points that share their tiles and a check. Energies are in units of t0, and fields are those on the lattice."""
 
     top: float  # the widest band at the sweep's first depth, by which a point finds its group
     energies: tuple[float, float]  # the lowest and the highest
@@ -52,6 +52,7 @@ class Group:
     depth: float = 0  # the first to try, for which the lattice is cut; 0 where nothing is projected
     checked: tuple[tuple[float, float], ...] = ()  # the energies in meV and the real sample's fields of its check
     swept_to: float = 0  # the real sample's strongest field, if there are enough fields to pay for a series
+    parts: tuple["Group", ...] = ()  # runs of its energies, in order; at the first depth each has leaner bases
 
     def resolution(self, depth: float) -> Resolution:
         """What the group's plan must resolve at a depth."""
@@ -89,12 +90,13 @@ class Job:
         return self._on_tiles(sample, group, depth + _NEAR_THRESHOLD, energy, B)
 
     def _on_tiles(self, sample: int, group: Group, depth: float, energy: float, B: float) -> NDArray[np.float64]:
-        built, (wanted, near) = (
-            atoms(self.recipe, sample),
-            (group.resolution(d or math.inf) for d in (depth, group.depth)),
-        )
+        part = group
+        if depth == group.depth:
+            part = next((own for own in group.parts if energy / graphene.T0 <= own.energies[1]), group)
+        wanted, near = part.resolution(depth or math.inf), group.resolution(group.depth or math.inf)
         # The richer side of a check takes no series, so that the check sees the error of that too.
-        swept_to = 0 if depth > group.depth and (energy, B) in group.checked else group.swept_to
+        swept_to = 0 if depth > group.depth and (energy, B) in group.checked else part.swept_to
+        built = atoms(self.recipe, sample)
         try:
             T = tiles(self.recipe, sample, wanted, 0, near).transmission(energy, B, swept_to)
             return check_sum_rule(T, built, energy)
