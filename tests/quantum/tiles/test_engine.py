@@ -204,3 +204,16 @@ def test_irregular_outlines_cost_a_few_times_the_plain_bar():
     assert flops(bar, roughness=Roughness()) < 3 * plain
     assert flops(bar.replace(body=slanted - shapely.Point(0.4, 0.2).buffer(0.04))) < 3 * plain
     assert flops(bar.replace(body=bar.body - slot)) < 3 * plain
+
+
+@pytest.mark.parametrize("seed", [0, 2, 6, 7])
+def test_engines_agree_on_symmetric_outlines_with_holes_and_notches_on_the_axis(seed):
+    rng = np.random.default_rng(seed)
+    width, height = rng.uniform(0.006, 0.009, 2)
+    top, hole = rng.uniform(0.5, 1.3) * height, shapely.Point(0, height / 3).buffer(rng.uniform(0.0005, 0.0012), 2)
+    body = shapely.Polygon([(-width, 0), (width, 0), (width, height), (0, top), (-width, height)]) - hole
+    right = [box(width, 0, 1, height), box(0.002, -1, 0.005, 0)][: 1 + seed % 2]
+    leads = dict(enumerate([*right, *(affinity.scale(lead, -1, 1, origin=(0, 0)) for lead in right)]))
+    device = tmf.Device(body, leads, density=4e13 * (-1) ** (seed // 2))
+    assert Mirror.of(building.build(device, 1))
+    assert_engines_agree(device, [-70, 25])

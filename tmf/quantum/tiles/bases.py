@@ -1,6 +1,6 @@
-"""The basis of each shape: the leading part of its family of waves.
+"""The basis of each spec: the leading part of its family of waves.
 
-It lies exactly inside the bases of the shape's parts, so that a tile can pass its border on to a larger one.
+It lies exactly inside the bases of the spec's parts, so that a tile can pass its border on to a larger one.
 """
 
 import math
@@ -12,10 +12,10 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from tmf.base import activity
-from tmf.quantum.tiles.borders import Cover, Shape
+from tmf.quantum.tiles.borders import BasisSpec, Cover
 from tmf.quantum.tiles.box_queries import LEVELS_PER_OCTAVE, Keys
-from tmf.quantum.tiles.families import Family, families
 from tmf.quantum.tiles.resolution import Resolution
+from tmf.quantum.tiles.wave_families import Family, families
 
 Numbers = NDArray[np.float64]
 
@@ -43,11 +43,11 @@ class Reflection(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """Orthonormal real functions on the sites of a shape."""
+    """Orthonormal real functions on the sites of a spec."""
 
-    shape: Shape
+    spec: BasisSpec
     parts: tuple[tuple[int, "Basis"], ...]  # by first site
-    inside: Numbers  # the functions in terms of the shape's bare sites and then of each part's functions
+    inside: Numbers  # the functions in terms of the spec's bare sites and then of each part's functions
     reflection: Reflection | None  # `inside` in a cheaper form, if it drops few functions
 
     @property
@@ -60,12 +60,12 @@ class Basis:
         sites, rows, blocks, whole = [], [], {}, set(cover.parts)
 
         def divide(first: int, basis: Basis, inside: Numbers) -> None:
-            row = len(basis.shape.cover.sites)
-            sites.append(first + basis.shape.cover.sites)
+            row = len(basis.spec.cover.sites)
+            sites.append(first + basis.spec.cover.sites)
             rows.append(inside[:row])
             for at, part in basis.parts:
                 block, row = inside[row : row + part.size], row + part.size
-                if (first + at, part.shape) in whole:
+                if (first + at, part.spec) in whole:
                     blocks[first + at] = block
                 else:
                     divide(first + at, part, part.inside @ block)
@@ -76,16 +76,16 @@ class Basis:
 
     def values(self) -> Numbers:
         """The functions on every site, one to a column."""
-        result = np.empty((self.shape.count, self.size))
+        result = np.empty((self.spec.count, self.size))
         self._expand(self.inside, result)
         return result
 
     def _expand(self, inside: Numbers, result: Numbers) -> None:
         """From the top down, so that only the shortest parts, which have few functions, meet every site."""
-        row = len(self.shape.cover.sites)
-        result[self.shape.cover.sites] = inside[:row]
+        row = len(self.spec.cover.sites)
+        result[self.spec.cover.sites] = inside[:row]
         for first, part in self.parts:
-            part._expand(part.inside @ inside[row : row + part.size], result[first : first + part.shape.count])
+            part._expand(part.inside @ inside[row : row + part.size], result[first : first + part.spec.count])
             row += part.size
 
 
@@ -96,22 +96,22 @@ class _Moments(NamedTuple):
     matrix: NDArray[np.complex128]
 
 
-def choose(shapes: list[Shape], resolution: Resolution) -> list[Basis]:
-    """The basis of each shape. A shape comes after its parts."""
+def choose(specs: list[BasisSpec], resolution: Resolution) -> list[Basis]:
+    """The basis of each spec. A spec comes after its parts."""
     waves = families(resolution)
-    last_use = {part: shape for shape in shapes for _, part in shape.cover.parts}
+    last_use = {part: spec for spec in specs for _, part in spec.cover.parts}
     bases: list[Basis] = []
-    moments: dict[Shape, _Moments] = {}
-    for shape in shapes:
-        activity.report(f"choosing the borders' functions, {shape.index / len(shapes):.0%}")
-        family, parts = waves[shape.family], shape.cover.parts
-        joined = _joined(family, shape.cover.sites, [(first, moments[part]) for first, part in parts])
-        inside, reflection = _leading(family, shape, joined)
-        bases.append(Basis(shape, tuple([(first, bases[part.index]) for first, part in parts]), inside, reflection))
-        if shape in last_use:
-            moments[shape] = _thinned(family, shape, _Moments(joined.nodes, _times(inside.T, joined.matrix)))
+    moments: dict[BasisSpec, _Moments] = {}
+    for spec in specs:
+        activity.report(f"choosing the borders' functions, {spec.index / len(specs):.0%}")
+        family, parts = waves[spec.family], spec.cover.parts
+        joined = _joined(family, spec.cover.sites, [(first, moments[part]) for first, part in parts])
+        inside, reflection = _leading(family, spec, joined)
+        bases.append(Basis(spec, tuple([(first, bases[part.index]) for first, part in parts]), inside, reflection))
+        if spec in last_use:
+            moments[spec] = _thinned(family, spec, _Moments(joined.nodes, _times(inside.T, joined.matrix)))
         for _, part in parts:
-            if last_use[part] is shape:
+            if last_use[part] is spec:
                 moments.pop(part, None)
     return bases
 
@@ -129,12 +129,12 @@ def _joined(family: Family, bare: Keys, parts: list[tuple[int, _Moments]]) -> _M
     return _Moments(nodes, matrix)
 
 
-def _leading(family: Family, shape: Shape, moments: _Moments) -> tuple[Numbers, Reflection | None]:
+def _leading(family: Family, spec: BasisSpec, moments: _Moments) -> tuple[Numbers, Reflection | None]:
     """The family's left singular vectors whose singular values are above exp(−depth)."""
-    envelopes = family.envelopes(moments.nodes, shape.count, shape.profile)
+    envelopes = family.envelopes(moments.nodes, spec.count, spec.profile)
     halves = np.stack((moments.matrix.real, moments.matrix.imag)[: family.valleys], axis=1)
     columns = (halves.reshape(-1, len(envelopes)) @ envelopes).reshape(len(halves), -1)
-    least = math.exp(-2 * family.depth_of(shape.count)) / family.valleys
+    least = math.exp(-2 * family.depth_of(spec.count)) / family.valleys
     squares, vectors = np.linalg.eigh(columns @ columns.T)
     if 1e-14 * squares[-1] > least:  # the squares are quicker, but here rounding has swamped the small ones
         vectors, values, _ = np.linalg.svd(columns, full_matrices=len(columns) > columns.shape[1])
@@ -146,11 +146,11 @@ def _leading(family: Family, shape: Shape, moments: _Moments) -> tuple[Numbers, 
     return reflection.matrix(), reflection
 
 
-def _thinned(family: Family, shape: Shape, moments: _Moments) -> _Moments:
+def _thinned(family: Family, spec: BasisSpec, moments: _Moments) -> _Moments:
     """Far from the walls, envelopes are polynomials to rounding, so their values at Chebyshev points are enough."""
-    count = shape.count
+    count = spec.count
     degree = math.ceil(family.spread * count / 2 + 3 * family.depth)
-    clearance = 2 ** (shape.profile[:, 1].min() / LEVELS_PER_OCTAVE)
+    clearance = 2 ** (spec.profile[:, 1].min() / LEVELS_PER_OCTAVE)
     if degree >= 0.7 * len(moments.nodes) or clearance <= 0.55 * count * family.pitch:
         return moments
     points = chebyshev.chebpts1(degree + 1)

@@ -1,4 +1,4 @@
-"""Straight stretches of sites, on the cuts between tiles and on the mouths, and the shape that each one gets."""
+"""Straight stretches of sites, on the cuts between tiles and on the mouths, and the spec that each one gets."""
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
@@ -12,8 +12,8 @@ from tmf.quantum.lattice.building import Lattice
 from tmf.quantum.lattice.honeycomb import CHAIN, Keys
 from tmf.quantum.lattice.ribbons import Ribbon
 from tmf.quantum.tiles import box_queries
-from tmf.quantum.tiles.families import families
 from tmf.quantum.tiles.resolution import Resolution
+from tmf.quantum.tiles.wave_families import families
 
 NO_SITES: Keys = np.zeros(0, np.int64)
 
@@ -63,25 +63,25 @@ class Cut(NamedTuple):
     at: int
 
 
-Parts = tuple[tuple[int, "Shape"], ...]  # each by the number of its first site
+Parts = tuple[tuple[int, "BasisSpec"], ...]  # each by the number of its first site
 
 
 @dataclass(frozen=True, eq=False)
 class Cover:
-    """A stretch as some bare sites, by their numbers, and some shorter stretches with shapes of their own."""
+    """A stretch as some bare sites, by their numbers, and some shorter stretches with specs of their own."""
 
     sites: Keys
     parts: Parts
 
     @staticmethod
-    def whole(count: int, shape: "Shape | None") -> "Cover":
+    def whole(count: int, spec: "BasisSpec | None") -> "Cover":
         """A stretch in one part, or all bare."""
-        return Cover(NO_SITES, ((0, shape),)) if shape else Cover(np.arange(count), ())
+        return Cover(NO_SITES, ((0, spec),)) if spec else Cover(np.arange(count), ())
 
 
 @dataclass(frozen=True, eq=False)
-class Shape:
-    """All that decides the basis of a stretch, at any resolution. Equal shapes are one object."""
+class BasisSpec:
+    """All that decides the basis of a stretch, at any resolution. Equal ones are one object."""
 
     index: int  # greater than that of its parts
     family: int  # 0 along a zigzag direction, 1 along an armchair direction
@@ -95,11 +95,11 @@ class Piece(NamedTuple):
 
     start: int
     line: Line
-    shape: Shape
+    spec: BasisSpec
 
     def moved(self, shift: int) -> "Piece":
         """The same piece somewhere else."""
-        return Piece(self.start + shift, self.line, self.shape)
+        return Piece(self.start + shift, self.line, self.spec)
 
 
 @dataclass(frozen=True)
@@ -149,15 +149,15 @@ def middle(low: int, high: int) -> int:
 
 
 class Borders:
-    """Gives the stretches of one lattice their shapes."""
+    """Gives the stretches of one lattice their specs."""
 
     def __init__(self, lattice: Lattice, resolution: Resolution, origin: tuple[int, int]) -> None:
         self.origin = origin  # the column and chain from which cuts are counted
         self.families = families(resolution)
-        self.shapes: dict[Hashable, Shape] = {}
+        self.specs: dict[Hashable, BasisSpec] = {}
         self._shortest = [_SPRUNG_SHORTEST if resolution.springs else _SHORTEST / f.pitch for f in self.families]
         self._walls = box_queries.by_chain(lattice.walls())
-        self._halved: dict[Hashable, Shape | None] = {}
+        self._halved: dict[Hashable, BasisSpec | None] = {}
         self._divided: dict[Hashable, tuple[Cover, Parts, Parts]] = {}
 
     def projects(self, stretch: Stretch) -> bool:
@@ -176,8 +176,8 @@ class Borders:
         """Roughly how many functions the walls add to a stretch."""
         return self.families[stretch.line.family].excess(_rows(self.profile(stretch)))
 
-    def for_cut(self, stretch: Stretch) -> Shape | None:
-        """The shape of a stretch of a cut. Its parts end where the cuts across it will most likely come."""
+    def for_cut(self, stretch: Stretch) -> BasisSpec | None:
+        """The spec of a stretch of a cut. Its parts end where the cuts across it will most likely come."""
         if not self.projects(stretch):
             return None
         start, line, length = stretch
@@ -192,66 +192,66 @@ class Borders:
             split = middle(first - 1 + between, first + length) - first
             halves = (0, split), (split + 1 - between, length)
             parts = [(low, self.for_cut(Stretch(start + low * line.step, line, high - low))) for low, high in halves]
-            self._halved[key] = self._shape(stretch, tuple([(at, part) for at, part in parts if part]), profile)
+            self._halved[key] = self._spec(stretch, tuple([(at, part) for at, part in parts if part]), profile)
         return self._halved[key]
 
-    def for_mouth(self, stretch: Stretch, pieces: list[Piece]) -> Shape | None:
-        """The shape of a stretch of a mouth, whose parts are those of `pieces` that lie on it."""
+    def for_mouth(self, stretch: Stretch, pieces: list[Piece]) -> BasisSpec | None:
+        """The spec of a stretch of a mouth, whose parts are those of `pieces` that lie on it."""
         if not self.projects(stretch):
             return None
         parts = []
-        for start, line, shape in sorted(pieces):
+        for start, line, spec in sorted(pieces):
             at, off = divmod(start - stretch.start, line.step)
             if line == stretch.line and not off and 0 <= at < stretch.length:
-                parts.append((at, shape))
-        return self._shape(stretch, tuple(parts), self.profile(stretch))
+                parts.append((at, spec))
+        return self._spec(stretch, tuple(parts), self.profile(stretch))
 
     def hand_down(self, piece: Piece, cut: Cut, first: list[Piece], second: list[Piece]) -> Cover | None:
         """Give a piece to the half that it lies in. Or else give its parts to theirs, and return how they cover it."""
-        start, line, shape = piece
+        start, line, spec = piece
         where = honeycomb.unpack(start)[cut.axis] - cut.at, honeycomb.unpack(line.step)[cut.axis], cut.axis
-        if (side := _side(shape, *where)) is not None:
+        if (side := _side(spec, *where)) is not None:
             (second if side else first).append(piece)
             return None
-        if (shape, where) not in self._divided:
-            self._divided[shape, where] = _divided(shape, *where)
-        cover, *parts = self._divided[shape, where]
+        if (spec, where) not in self._divided:
+            self._divided[spec, where] = _divided(spec, *where)
+        cover, *parts = self._divided[spec, where]
         for half, own in zip((first, second), parts, strict=True):
             half.extend([Piece(start + at * line.step, line, part) for at, part in own])
         return cover
 
-    def _shape(self, stretch: Stretch, parts: Parts, profile: bytes) -> Shape | None:
+    def _spec(self, stretch: Stretch, parts: Parts, profile: bytes) -> BasisSpec | None:
         """None if the walls are so near that a basis would save too little over bare sites."""
         count, number = stretch.length, stretch.line.family
         if len(parts) == 1 and parts[0][1].count == count:
             return parts[0][1]
         key = (number, count, parts, profile)
-        if key not in self.shapes:
+        if key not in self.specs:
             family, rows = self.families[number], _rows(profile)
             if not parts and family.excess(rows) > _HOPELESS * (1 - family.filling) * (count - 1):
                 return None
             ends = [0, *(at for first, part in parts for at in (first, first + part.count)), count]
             bare = [site for low, high in zip(ends[::2], ends[1::2], strict=True) for site in range(low, high)]
-            self.shapes[key] = Shape(len(self.shapes), number, count, Cover(np.array(bare, np.int64), parts), rows)
-        return self.shapes[key]
+            self.specs[key] = BasisSpec(len(self.specs), number, count, Cover(np.array(bare, np.int64), parts), rows)
+        return self.specs[key]
 
 
 def _rows(profile: bytes) -> Keys:
     return np.frombuffer(profile, np.int64).reshape(-1, 2)
 
 
-def _side(shape: Shape, past: int, stride: int, axis: int) -> int | None:
+def _side(spec: BasisSpec, past: int, stride: int, axis: int) -> int | None:
     """The half that holds all of a stretch, if it starts `past` the cut and moves by `stride` for each site."""
-    last = past + (shape.count - 1) * stride
+    last = past + (spec.count - 1) * stride
     return 0 if max(past, last) < axis - 1 else 1 if min(past, last) > 0 else None
 
 
-def _divided(shape: Shape, past: int, stride: int, axis: int) -> tuple[Cover, Parts, Parts]:
+def _divided(spec: BasisSpec, past: int, stride: int, axis: int) -> tuple[Cover, Parts, Parts]:
     """A stretch as the largest of its parts, at any depth, that a cut leaves whole; and those of each half."""
     sites: list[Keys] = []
-    halves: tuple[list[tuple[int, Shape]], ...] = [], []
+    halves: tuple[list[tuple[int, BasisSpec]], ...] = [], []
 
-    def divide(first: int, whole: Shape) -> None:
+    def divide(first: int, whole: BasisSpec) -> None:
         sites.append(first + whole.cover.sites)
         for at, part in whole.cover.parts:
             if (side := _side(part, past + (first + at) * stride, stride, axis)) is None:
@@ -259,7 +259,7 @@ def _divided(shape: Shape, past: int, stride: int, axis: int) -> tuple[Cover, Pa
             else:
                 halves[side].append((first + at, part))
 
-    divide(0, shape)
+    divide(0, spec)
     parts = tuple(sorted(halves[0] + halves[1]))
-    cover = shape.cover if len(sites) == 1 else Cover(np.sort(np.concatenate(sites)), parts)
+    cover = spec.cover if len(sites) == 1 else Cover(np.sort(np.concatenate(sites)), parts)
     return cover, tuple(halves[0]), tuple(halves[1])

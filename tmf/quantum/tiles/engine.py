@@ -15,10 +15,10 @@ from tmf.physics import graphene
 from tmf.quantum.lattice import honeycomb
 from tmf.quantum.lattice.building import Lattice, build
 from tmf.quantum.tiles.field_series import FieldSeries
-from tmf.quantum.tiles.leads import Attached, Leads
+from tmf.quantum.tiles.leads import Leads, LeadTerms
+from tmf.quantum.tiles.mirror_seam import Seam
 from tmf.quantum.tiles.plan import Planner
 from tmf.quantum.tiles.resolution import Resolution
-from tmf.quantum.tiles.seam import Seam
 from tmf.quantum.tiles.workspace import GROWTH, Workspace
 
 _ADVICE = "use a looser tolerance or a lower density"
@@ -68,7 +68,7 @@ class TileEngine:
         except SingularError:  # at a node, which is no field of the sweep
             return None
 
-    def leads(self, energy: float) -> Attached:
+    def leads(self, energy: float) -> LeadTerms:
         """The leads at an energy in units of t0. They are kept for the next field."""
         return self._leads.at([energy] * self.lead_count)
 

@@ -17,7 +17,7 @@ Numbers = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)
-class Attached:
+class LeadTerms:
     """The leads at one set of energies."""
 
     energies: tuple[float, ...]
@@ -37,18 +37,18 @@ class Leads:
         self.bytes = 8 * sum(4 * port.size**2 + port.ribbon.rows * port.size for port in program.ports)
         self._self_energies = {port: lead_modes.self_energy(port) for port in program.ports}
         self._own = threading.local()
-        owners = [port.lead for port in program.ports for _ in range(port.channels)]
+        owners = [port.number for port in program.ports for _ in range(port.channels)]
         images = [mirror.twins[owner] for owner in owners] if (mirror := program.tiling.mirror) else []
         self._member = np.eye(count)[owners + images]
 
-    def at(self, energies: Sequence[float]) -> Attached:
+    def at(self, energies: Sequence[float]) -> LeadTerms:
         """The leads at an energy for each ribbon, in units of t0. Each thread keeps them for its next field."""
-        last: Attached | None = getattr(self._own, "last", None)
+        last: LeadTerms | None = getattr(self._own, "last", None)
         if last is None or last.energies != tuple(energies):
-            real, turns, rates = zip(*(self._turned(p, energies[p.lead]) for p in self.program.ports), strict=True)
+            real, turns, rates = zip(*(self._turned(p, energies[p.number]) for p in self.program.ports), strict=True)
             data = np.concatenate([matrix.ravel() for pair in zip(real, turns, strict=True) for matrix in pair])
             halves = 2 if self.program.tiling.mirror else 1
-            last = self._own.last = Attached(tuple(energies), data, np.concatenate(rates * halves))
+            last = self._own.last = LeadTerms(tuple(energies), data, np.concatenate(rates * halves))
         return last
 
     def transmission(self, packed: Numbers, rates: Numbers, square: float = 0) -> Numbers:

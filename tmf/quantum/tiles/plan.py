@@ -20,7 +20,7 @@ from tmf.quantum.tiles.mirror import Mirror
 from tmf.quantum.tiles.program import Port, Program
 from tmf.quantum.tiles.resolution import Resolution
 from tmf.quantum.tiles.tables import Table
-from tmf.quantum.tiles.tile import Mouth, Tile
+from tmf.quantum.tiles.tile import RibbonMouth, Tile
 from tmf.quantum.tiles.tiling import Tiling
 from tmf.quantum.tiles.wiring import Wiring, starts
 
@@ -49,7 +49,7 @@ class Planner:
     def program(self, resolution: Resolution) -> Program:
         """The program at a resolution."""
         tiles, wiring = self.tiling.tiles, self._wiring
-        chosen = bases.choose(self.tiling.shapes, resolution.lean() if self._may_be_lean else resolution)
+        chosen = bases.choose(self.tiling.specs, resolution.lean() if self._may_be_lean else resolution)
         activity.report("laying out the tiles")
         ports = tuple(_port(mouth, chosen, resolution.energy) for mouth in tiles[-1].mouths)
         sizes = np.array([1, *(basis.size for basis in chosen), *(port.channels for port in ports)])
@@ -145,8 +145,8 @@ class _Matrices:
     def add(self, basis: Basis, cover: Cover) -> tuple[int, bool]:
         """Where the matrix lies that takes a cover to the basis, and whether it is a reflection."""
         if cover not in self._known:
-            reflection = basis.reflection if cover is basis.shape.cover else None
-            arrays = list(reflection or [basis.inside if cover is basis.shape.cover else basis.on(cover)])
+            reflection = basis.reflection if cover is basis.spec.cover else None
+            arrays = list(reflection or [basis.inside if cover is basis.spec.cover else basis.on(cover)])
             if self._springs and not reflection:
                 arrays = [np.hstack([arrays[0], np.linalg.qr(arrays[0], mode="complete")[0][:, basis.size :]])]
             self._known[cover] = self._end, bool(reflection)
@@ -179,10 +179,10 @@ def homes(tiles: list[Tile], kept: list[int]) -> tuple[list[int], int]:
     return found, end
 
 
-def _port(mouth: Mouth, chosen: list[Basis], energy: float) -> Port:
+def _port(mouth: RibbonMouth, chosen: list[Basis], energy: float) -> Port:
     own = [chosen[cover.parts[0][1].index] if cover.parts else None for cover in mouth.covers]
     channels = graphene.open_channels(mouth.ribbon.edge, mouth.ribbon.rows, energy * graphene.T0 * (1 + 1e-12))
-    return Port(mouth.lead, mouth.ribbon, mouth.strands, own, int(channels))
+    return Port(mouth.number, mouth.ribbon, mouth.strands, own, int(channels))
 
 
 def _table(columns: np.dtype[np.void], **given: NDArray[Any]) -> Table:

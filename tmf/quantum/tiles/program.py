@@ -17,7 +17,7 @@ from tmf.quantum.tiles.tiling import Tiling
 class Port:
     """An attached ribbon. Its mouth's unknowns are turned so that the first `channels` hold every open channel."""
 
-    lead: int  # the index of the ribbon
+    number: int  # of the ribbon
     ribbon: Ribbon
     strands: list[Stretch]
     bases: list[Basis | None]
@@ -42,7 +42,7 @@ class Program:
     """
 
     tiling: Tiling
-    bases: list[Basis]  # of each shape
+    bases: list[Basis]  # of each spec
     ports: tuple[Port, ...]  # in the order of the last tile's unknowns
     steps: Table
     links: Table

@@ -8,13 +8,13 @@ from tmf.quantum.tiles.borders import NO_SITES, Cover, Piece, Stretch
 
 
 @dataclass(frozen=True, eq=False)
-class Mouth:
+class RibbonMouth:
     """The sites that a ribbon shares with the body. Each list has an entry for each strand."""
 
-    lead: int  # the index of the ribbon
+    number: int  # of the ribbon
     ribbon: Ribbon
     strands: list[Stretch]  # by their keys on the lattice
-    covers: list[Cover]  # one shape, or bare sites
+    covers: list[Cover]  # one spec, or bare sites
     gauges: list[float]  # the flux that takes the start from the gauge of the attaching tile into the ribbon's
 
 
@@ -33,6 +33,6 @@ class Tile:
     inner_pieces: tuple[Piece, ...] = ()
     covers: tuple[Cover | None, ...] = ()  # how the halves hold each of `pieces`; None if one of them has it whole
     halves: tuple[tuple["Tile", int], ...] = ()  # each with the key of its corner
-    mouths: tuple[Mouth, ...] = ()
-    attaches: tuple[Mouth, ...] = ()  # the last of `mouths`
+    mouths: tuple[RibbonMouth, ...] = ()
+    attaches: tuple[RibbonMouth, ...] = ()  # the last of `mouths`
     elements: Keys = field(default_factory=lambda: NO_SITES)

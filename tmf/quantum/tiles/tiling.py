@@ -17,7 +17,7 @@ from tmf.quantum.tiles.borders import NO_SITES, Borders, Cover, Cut, Line, Piece
 from tmf.quantum.tiles.box_queries import Box
 from tmf.quantum.tiles.mirror import Mirror
 from tmf.quantum.tiles.resolution import Resolution
-from tmf.quantum.tiles.tile import Mouth, Tile
+from tmf.quantum.tiles.tile import RibbonMouth, Tile
 
 # Columns × chains. With springs a leaf is solved at each of its places, so it must be quick to solve and not to plan.
 _LEAF_AREA, _SPRUNG_LEAF_AREA = 128, 48
@@ -30,8 +30,8 @@ class _Border(NamedTuple):
     """What a box shares with the rest of the lattice, and so may not eliminate, apart from bare sites."""
 
     pieces: list[Piece]
-    spans: list[Stretch]  # parts of mouths, whose shapes are the tile's to choose
-    leads: list[int]  # whole mouths
+    spans: list[Stretch]  # parts of mouths, whose specs are the tile's to choose
+    ribbons: list[int]  # the numbers of those whose mouths are whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Tiling:
     """The distinct tiles of a lattice, each after its halves. With a `mirror` they cover only its left half."""
 
     tiles: list[Tile]
-    shapes: list[borders.Shape]
+    specs: list[borders.BasisSpec]
     corner: int  # the key of the last tile's corner
     mirror: Mirror | None = None
 
@@ -54,14 +54,14 @@ class Tiling:
             sites = _ordered([s.keys() for s in mirror.stretches if s not in border.spans])
         root = cutter.tile(box, sites, border, 1.0)
         assert root is not None
-        return Tiling(list(cutter.tiles.values()), list(cutter.borders.shapes.values()), root[1], mirror)
+        return Tiling(list(cutter.tiles.values()), list(cutter.borders.specs.values()), root[1], mirror)
 
 
 class _Cutter:
     def __init__(self, lattice: Lattice, resolution: Resolution, shift: int) -> None:
         self.ribbons = lattice.attached
-        self.strands = {lead: borders.strands(ribbon) for lead, ribbon in self.ribbons.items()}
-        self.mouths = {lead: _ordered([s.stretch.keys() for s in found]) for lead, found in self.strands.items()}
+        self.strands = {number: borders.strands(ribbon) for number, ribbon in self.ribbons.items()}
+        self.mouths = {number: _ordered([s.stretch.keys() for s in found]) for number, found in self.strands.items()}
         atoms = lattice.atoms | Atoms.of(np.concatenate(list(self.mouths.values())))
         self.elements, self.sites = box_queries.by_chain(atoms.a), box_queries.by_chain(atoms.b)
         columns, chains = honeycomb.unpack(atoms.a)
@@ -83,14 +83,14 @@ class _Cutter:
         if not first:
             return None
         corner = box[2] * CHAIN + box[0]
-        # The border's shapes tell how near the walls outside are, so tiles with one key can have the same cuts.
+        # The border's specs tell how near the walls outside are, so tiles with one key can have the same cuts.
         key = (
             out[:third].tobytes(),
             first,
             second,
-            frozenset([(start - corner, line, shape) for start, line, shape in border.pieces]),
+            frozenset([(start - corner, line, spec) for start, line, spec in border.pieces]),
             frozenset([(s.start - corner, s.line, s.length, self.borders.profile(s)) for s in border.spans]),
-            tuple(border.leads),
+            tuple(border.ribbons),
         )
         done = self._done
         if (tile := self._seen.get(key)) is None:
@@ -122,14 +122,14 @@ class _Cutter:
         return self.tiles[key]
 
     def _merged(self, box: Box, corner: int, sites: Keys, border: _Border, share: float) -> Tile:
-        cut = self._choose_cut(box, border.leads)
+        cut = self._choose_cut(box, border.ribbons)
         boxes, halves = _halves(box, cut), (_Border([], [], []), _Border([], [], []))
         opened: list[int] = []
-        for lead in border.leads:
-            side = int(np.bitwise_or.reduce(self._sides(boxes, self.mouths[lead])))
+        for number in border.ribbons:
+            side = int(np.bitwise_or.reduce(self._sides(boxes, self.mouths[number])))
             whole = side in (1, 2) and cut.at < box[2 * cut.axis + 1]
-            (halves[side - 1].leads if whole else opened).append(lead)
-        spans = [*border.spans, *(strand.stretch for lead in opened for strand in self.strands[lead])]
+            (halves[side - 1].ribbons if whole else opened).append(number)
+        spans = [*border.spans, *(strand.stretch for number in opened for strand in self.strands[number])]
         bare, covers = [sites + corner], {}
         for piece in border.pieces:
             if cover := self.borders.hand_down(piece, cut, halves[0].pieces, halves[1].pieces):
@@ -140,8 +140,8 @@ class _Cutter:
         taken = _ordered(bare)
         on_cut, inner_pieces = [], []
         for stretch in self._cut_stretches(box, cut, taken):
-            if shape := self.borders.for_cut(stretch):
-                inner_pieces.append(Piece(stretch.start, stretch.line, shape))
+            if spec := self.borders.for_cut(stretch):
+                inner_pieces.append(Piece(stretch.start, stretch.line, spec))
             else:
                 on_cut.append(stretch.keys())
         offered = _ordered([taken, *on_cut]) if on_cut else taken
@@ -154,12 +154,12 @@ class _Cutter:
         pieces = list(border.pieces)
         if spans:
             below = [piece.moved(shift + corner) for child, shift in children for piece in child.pieces]
-            shapes = {span: self.borders.for_mouth(span, below) for span in spans}
-            sites = _ordered([sites, *(span.keys() - corner for span in spans if not shapes[span])])
-            for piece in (Piece(span.start, span.line, shape) for span, shape in shapes.items() if shape):
+            specs = {span: self.borders.for_mouth(span, below) for span in spans}
+            sites = _ordered([sites, *(span.keys() - corner for span in spans if not specs[span])])
+            for piece in (Piece(span.start, span.line, spec) for span, spec in specs.items() if spec):
                 pieces.append(piece)
                 if piece not in below:
-                    covers[piece] = piece.shape.cover
+                    covers[piece] = piece.spec.cover
         pieces.sort()
         kept = tuple([piece.moved(-corner) for piece in pieces])
         key = (tuple(children), sites.tobytes(), kept)
@@ -177,26 +177,26 @@ class _Cutter:
             )
         return self._attached(self.tiles[key], corner, opened) if opened else self.tiles[key]
 
-    def _attached(self, tile: Tile, corner: int, leads: list[int]) -> Tile:
-        """The same tile with the channels of some leads in place of their mouths."""
-        shapes = {piece.start + corner: piece.shape for piece in tile.pieces}
+    def _attached(self, tile: Tile, corner: int, ribbons: list[int]) -> Tile:
+        """The same tile with the channels of some ribbons in place of their mouths."""
+        specs = {piece.start + corner: piece.spec for piece in tile.pieces}
         chain = honeycomb.unpack(corner)[1]
         mouths = []
-        for lead in leads:
-            stretches = [strand.stretch for strand in self.strands[lead]]
-            own = [shapes.pop(stretch.start, None) for stretch in stretches]
+        for number in ribbons:
+            stretches = [strand.stretch for strand in self.strands[number]]
+            own = [specs.pop(stretch.start, None) for stretch in stretches]
             mouths.append(
-                Mouth(
-                    lead,
-                    self.ribbons[lead],
+                RibbonMouth(
+                    number,
+                    self.ribbons[number],
                     stretches,
-                    [Cover.whole(stretch.length, shape) for stretch, shape in zip(stretches, own, strict=True)],
-                    [s.gauge - 3 * chain * honeycomb.unpack(s.stretch.start)[0] for s in self.strands[lead]],
+                    [Cover.whole(stretch.length, spec) for stretch, spec in zip(stretches, own, strict=True)],
+                    [s.gauge - 3 * chain * honeycomb.unpack(s.stretch.start)[0] for s in self.strands[number]],
                 )
             )
-        sites = np.setdiff1d(tile.sites, np.concatenate([self.mouths[lead] for lead in leads]) - corner)
-        pieces = tuple(piece for piece in tile.pieces if piece.start + corner in shapes)
-        key = tuple(leads)
+        sites = np.setdiff1d(tile.sites, np.concatenate([self.mouths[number] for number in ribbons]) - corner)
+        pieces = tuple(piece for piece in tile.pieces if piece.start + corner in specs)
+        key = tuple(ribbons)
         self.tiles[key] = Tile(
             len(self.tiles),
             tile.extent,
@@ -247,13 +247,13 @@ class _Cutter:
             found += [Stretch(runs[index], line, runs[index + 1]) for index in range(0, end, 2)]
         return found
 
-    def _choose_cut(self, box: Box, leads: list[int]) -> Cut:
+    def _choose_cut(self, box: Box, ribbons: list[int]) -> Cut:
         """Halve the longer side, but move a cut that would run close beside a wall, where nothing is smooth."""
         width, height = (box[1] - box[0]) / 2, (box[3] - box[2]) * honeycomb.CHAIN_PITCH
         axis = int(height > width)
-        if leads and max(width, height) < _SQUARE * min(width, height):
+        if ribbons and max(width, height) < _SQUARE * min(width, height):
             # A mouth that stays whole is attached sooner, and then only its open channels are carried on.
-            spans = [[np.ptp(part) for part in honeycomb.unpack(self.mouths[lead])] for lead in leads]
+            spans = [[np.ptp(part) for part in honeycomb.unpack(self.mouths[number])] for number in ribbons]
             along, across = np.max(spans, axis=0) * (0.5, honeycomb.CHAIN_PITCH) / (width, height)
             axis = int(along > across) if max(along, across) > 0.5 else axis
         low, high = box[2 * axis : 2 * axis + 2]

@@ -34,7 +34,7 @@ class Join(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Wiring:
-    """Kind 0 is a bare site. Then come the shapes, and then the mouths of the last tile."""
+    """Kind 0 is a bare site. Then come the specs, and then the mouths of the last tile."""
 
     kinds: Keys  # of each item, tile by tile
     firsts: Keys  # for each tile, its first item and its first kept item
@@ -70,7 +70,7 @@ class Wiring:
         flux = honeycomb.unpack(sources)[0] * (-3.0 * honeycomb.unpack(links[:, 2])[1])[link]
         flux[slots >= len(keys)] += slot_flux[slots[slots >= len(keys)] - len(keys)]
 
-        on_mouths = np.flatnonzero(kinds[slot_items] > len(tiling.shapes))
+        on_mouths = np.flatnonzero(kinds[slot_items] > len(tiling.specs))
         mouths, strands = np.unique(slot_items[on_mouths], return_counts=True)
         self_energies = np.stack([owners[mouths], np.full(len(mouths), -1), np.zeros_like(mouths)], axis=1)
         leaves = np.repeat(np.arange(len(tiles)), [len(tile.elements) for tile in tiles])[:, None]
@@ -104,13 +104,13 @@ def _items(tiling: Tiling, counts: Keys, firsts: Keys) -> tuple[Keys, Keys, list
     keys, kinds = np.empty_like(groups), np.zeros_like(groups)
     bare = (groups == _INNER_SITES) | (groups == _SITES)
     keys[bare] = np.concatenate([sites for tile in tiles for sites in (tile.inner_sites, tile.sites)])
-    mouth_kinds = {mouth: 1 + len(tiling.shapes) + number for number, mouth in enumerate(tiles[-1].mouths)}
+    mouth_kinds = {mouth: 1 + len(tiling.specs) + number for number, mouth in enumerate(tiles[-1].mouths)}
     corners = {tiles[-1]: tiling.corner}  # on the lattice; a tile with a mouth stands at one place only
     for tile in tiles[::-1]:
         corners |= {half: corners[tile] + shift for half, shift in tile.halves if half.mouths}
     others, joins = [], []
     for tile, (piece_item, mouth_item) in zip(tiles, firsts[:, _PIECES:].tolist(), strict=True):
-        others += [(start, 1 + shape.index) for start, _, shape in tile.inner_pieces + tile.pieces]
+        others += [(start, 1 + spec.index) for start, _, spec in tile.inner_pieces + tile.pieces]
         for item, (piece, cover) in enumerate(zip(tile.pieces, tile.covers, strict=True), piece_item):
             if cover:
                 joins.append(Join(item, piece.start, piece.line, cover, 0))
@@ -127,7 +127,7 @@ def _cover_slots(joins: list[Join]) -> tuple[Keys, Keys, Keys, NDArray[np.float6
     """The item, kind and key of each slot of the covers, and the flux that takes it into its item's gauge."""
     listed = {}
     for cover in {join.cover for join in joins}:
-        parts = np.array([(first, 1 + shape.index) for first, shape in cover.parts], np.int64).reshape(-1, 2)
+        parts = np.array([(first, 1 + spec.index) for first, spec in cover.parts], np.int64).reshape(-1, 2)
         listed[cover] = np.zeros((len(cover.sites) + len(parts), 2), np.int64)
         listed[cover][: len(cover.sites), 0], listed[cover][len(cover.sites) :] = cover.sites, parts
     numbers, kinds = np.concatenate([listed[join.cover] for join in joins]).T

@@ -50,7 +50,7 @@ class Descent:
         solver, (solved, ends) = self._solver, self._top
         del self._top
         rates, ports = solver.attached.rates, solver.program.ports
-        injects = np.repeat([port.lead in ribbons for port in ports], [port.channels for port in ports]) & (rates > 0)
+        injects = np.repeat([port.number in ribbons for port in ports], [port.channels for port in ports]) & (rates > 0)
         matrix = (solved.last + solved.last.T) / 2 + 0.5j * (solved.last - solved.last.T)
         matrix[np.diag_indices_from(matrix)] -= solver.square + 0.5j * rates
         states = np.linalg.solve(matrix, np.diag(np.sqrt(solver.norm * rates))[:, injects])

@@ -34,7 +34,7 @@ class Forms:
     def of_ends(self, step: int, complements: Numbers, densities: Numbers) -> Numbers:
         """Tile × 3 × kept², from the tiles' packed complements and the forms of their carriers."""
         tile, flipped = self._program.tiling.tiles[step], complements.transpose(0, 2, 1)
-        numbers = [self._number(piece.shape.index) for piece in tile.pieces]
+        numbers = [self._number(piece.spec.index) for piece in tile.pieces]
         keys = np.concatenate([tile.sites, np.array([piece.start for piece in tile.pieces], np.int64)])
         # Every unknown is on sublattice B, so the steps between them follow from columns and chains alone.
         starts = np.repeat(offsets(keys), [1] * len(tile.sites) + [len(number) for number in numbers], axis=0).T

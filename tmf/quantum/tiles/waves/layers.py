@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from tmf.base.errors import SingularError
 from tmf.quantum.lattice.honeycomb import Keys
 from tmf.quantum.tiles import kernel
-from tmf.quantum.tiles.leads import Attached, Leads
+from tmf.quantum.tiles.leads import Leads, LeadTerms
 from tmf.quantum.tiles.program import Program
 from tmf.quantum.tiles.tables import Table
 
@@ -75,7 +75,7 @@ class Solver(Protocol):
 
     program: Program
     leads: Leads
-    attached: Attached
+    attached: LeadTerms
     unit: float  # of flux
     square: float  # what the last complement lacks on its diagonal
     norm: float  # the equations that the tiles hold, over those of h†ε⁻¹h − ε

@@ -21,7 +21,7 @@ class Seam:
 
     def __init__(self, program: Program, mirror: Mirror) -> None:
         root, corner = program.tiling.tiles[-1], program.corner
-        sizes = [1] * len(root.sites) + [program.bases[piece.shape.index].size for piece in root.pieces]
+        sizes = [1] * len(root.sites) + [program.bases[piece.spec.index].size for piece in root.pieces]
         starts = np.concatenate([root.sites, np.array([piece.start for piece in root.pieces], np.int64)])
         columns, chains = honeycomb.unpack(np.repeat(starts, sizes))
         beside = columns + honeycomb.unpack(corner)[0] < mirror.column
@@ -34,7 +34,7 @@ class Seam:
         rows = {key: row for row, key in enumerate((mirror.elements - corner).tolist())}
         first = 0
         for start, piece, size in zip(starts.tolist(), [None] * len(root.sites) + [*root.pieces], sizes, strict=True):
-            values = program.bases[piece.shape.index].values() if piece else np.ones((1, 1))
+            values = program.bases[piece.spec.index].values() if piece else np.ones((1, 1))
             element = start + 1 if beside[first] else start - CHAIN
             own = [rows.get(element + 2 * CHAIN * site, -1) for site in range(len(values))]
             sums[own, first : first + size] = (1 + beside[first]) * values
