@@ -171,3 +171,10 @@ def test_bad_input_is_refused(trace, options, message):
 def test_a_device_with_a_potential_is_refused():
     with pytest.raises(tmf.TmfError, match="puddles=None"):
         fit(BAR.replace(puddles=tmf.Puddles(rms=5, length="50 nm")), (B, B))
+
+
+def test_the_traces_own_temperature_is_used_unless_one_is_given_or_the_material_has_no_band():
+    rows = Data.of(BAR, xr.DataArray(B, {"B": B}).assign_coords(temperature=((), 4200, {"units": "mK"})), None)
+    square = BAR.replace(density=4e11, material=tmf.materials.Contour([(1, 0), (0, 1), (-1, 0), (0, -1)]))
+    found = rows.temperature(BAR, 0), rows.temperature(BAR, 10), rows.temperature(square, 0)
+    assert found == pytest.approx((4.2, 10, 0))

@@ -68,10 +68,12 @@ class Data:
     def B(self) -> Floats:
         return self.trace.B.values
 
-    def temperature(self, given: units.Quantity) -> float:
-        """The temperature in K: the one given, or if that is 0 the trace's own."""
+    def temperature(self, device: Device, given: units.Quantity) -> float:
+        """The temperature in K: the one given, or if that is 0 the trace's own, which needs a material with a band."""
         kelvin = units.number(given, "K", "temperature")
-        return float(self.trace.temperature.median()) if not kelvin and "temperature" in self.trace.coords else kelvin
+        if kelvin or "temperature" not in self.trace.coords or not device.material.has_band:
+            return kelvin
+        return float(self.trace.temperature.median())
 
     def binned(self, device: Device, wave_numbers: Floats, step: float) -> list[Bins]:
         """Bins as wide as a table's nodes at `step`, and so narrow beside the model's features, but at least 100."""

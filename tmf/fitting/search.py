@@ -91,7 +91,7 @@ def fit(
     smooth = Background.of(background, absolute)
     if background is not None and "resistance_offset" in space.fitted:
         raise TmfError("The background holds a constant already. Leave resistance_offset out of parameters.")
-    kelvin = Axes.of(device, 0, temperature=data.temperature(temperature)).temperature.item()
+    kelvin = Axes.of(device, 0, temperature=data.temperature(device, temperature)).temperature.item()
     resources = runner.Resources.of(executor, workers, progress, checkpoint)
     tracing = Tracing(device, Emission.of(rays, seed), resources, space.period)
     lines = minimum.first_lines(space, data, smooth)
