@@ -24,5 +24,6 @@ _NAMES = (
     "cavity",
     "neutral",
     "gate_sweep",
+    "puddles",
 )
 ROWS = {name: import_module(f"{__name__}.{name}") for name in _NAMES}
