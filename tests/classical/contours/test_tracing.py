@@ -158,3 +158,24 @@ def test_capped_rays_fail_the_point(monkeypatch):
     monkeypatch.setattr(tracer, "CAP", 3)
     with pytest.raises(tmf.TmfError, match="were capped"):
         tracer.counts(tracer_at(BAR.replace(material=Contour(HEXAGON)), 1.0), Emission(800, 0))
+
+
+def detailed():
+    """A bar with round holes and a round contact in its middle, and five more contacts along one straight edge."""
+    holes = shapely.MultiPoint([(0.7, 0.6), (1.2, 1.4), (3.2, 1)]).buffer(0.2, quad_segs=40)
+    leads = {k: shapely.box(0.7 * k - 0.3, 2, 0.7 * k, 3) for k in range(1, 6)}
+    leads = {"dot": shapely.Point(2, 0.8).buffer(0.3, quad_segs=30), **leads}
+    return tmf.Device(shapely.box(0, 0, 4, 2) - holes, leads, density=2e11)
+
+
+@pytest.mark.parametrize("B", [0, -0.1, 0.3, 4])
+def test_a_detailed_outline_holds_every_ray_and_ends_it_in_the_right_lead(B):
+    device = detailed().replace(material=random_contour(1), specularity=0.8, mean_free_path=5)
+    for lead in 0, 4:
+        assert tracer_at(device, B).exits(lead, block(2000), 0).min() >= 0
+    check_paths(device, B)
+    circle, polygon = (
+        np.bincount(tracer_at(detailed().replace(material=material), B).trace(3, block(4000), 0)[0], minlength=6)
+        for material in (Parabolic(0.067), Contour(CIRCLE))
+    )
+    assert (abs(circle - polygon) <= 4 * np.sqrt(circle + polygon)).all()

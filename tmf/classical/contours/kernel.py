@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from tmf.base.compiling import compiled
 
 Floats = NDArray[np.float64]
-Records = NDArray[Any]
+Records = Any  # a structured array, whose fields numba reads as attributes
 
 CAPPED = -1
 _ONE = np.uint64(1)
