@@ -1,5 +1,6 @@
 import contextlib
 import os
+import sys
 
 import pytest
 
@@ -11,6 +12,13 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 def _no_note_on_compiling(monkeypatch):
     """What a command prints must not depend on the state of numba's cache."""
     monkeypatch.setattr("tmf.base.activity.on_compiling", lambda call: contextlib.nullcontext())
+
+
+@pytest.fixture(autouse=True)
+def _no_figure_left_open():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture(scope="module")

@@ -227,7 +227,7 @@ def test_the_module_is_the_command_also_on_an_ascii_console():
 @pytest.mark.parametrize(("model", "other"), [("quantum", "classical"), ("classical", "quantum")])
 def test_one_model_runs_alone(tmf_, model, other):
     status, out, _ = tmf_(f"{QUICK} --model {model} -o run.nc --plot run.png")
-    assert status == 0 and model in out and other not in out
+    assert status == 0 and model in out.split() and other not in out.split()
     xr.testing.assert_allclose(tmf.load("run.nc").transmission, expected().transmission.sel(model=[model]))
 
 

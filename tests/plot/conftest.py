@@ -5,5 +5,3 @@ import pytest
 @pytest.fixture(autouse=True)
 def no_windows():
     plt.switch_backend("agg")
-    yield
-    plt.close("all")

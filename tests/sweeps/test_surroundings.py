@@ -55,7 +55,10 @@ from tests.sweeps.test_surroundings import POINTS, assert_formula, runner, sweep
 runner.local.loky.cpu_count = lambda: 2
 check = lambda: assert_formula(sweep(), POINTS)
 check()
-child = multiprocessing.get_context("fork").Process(target=check)
+def leaves_no_worker():
+    check()
+    assert not multiprocessing.active_children()
+child = multiprocessing.get_context("fork").Process(target=leaves_no_worker)
 child.start()
 child.join()
 assert child.exitcode == 0

@@ -48,7 +48,8 @@ class Background:
         if self.degree is None:
             return np.empty((len(B), 0))
         low, high = span
-        shapes: Floats = np.polynomial.legendre.legvander((2 * B - low - high) / (high - low or 1), self.degree)
+        x = (2 * B - low - high) / (high - low or 1)
+        shapes = np.asarray(np.polynomial.legendre.legvander(x, self.degree), float)
         return np.column_stack([shapes, abs(B) / (max(-low, high) or 1)]) if self.absolute else shapes
 
 

@@ -34,8 +34,8 @@ class Band(Material):
         scale = units.factor(unit, "1/nm", "unit")
         x, y, values = units.array(kx, unit, "kx"), units.array(ky, unit, "ky"), units.array(energy, "meV", "energy")
         limits.check(values.size, MOST_SAMPLES, "samples of the band", "A grid of 200 × 200 is usually ample.")
-        if set(getattr(energy, "dims", ())) == {"kx", "ky"} and x.ndim == 1:
-            values = values.T if getattr(energy, "dims", ())[0] == "kx" else values
+        if getattr(energy, "dims", None) == ("kx", "ky") and x.ndim == 1:
+            values = values.T
         x, y, values = _on_axes(x, y, values)
         arrays = {"kx": x * scale, "ky": y * scale, "energy": values}
         for array in arrays.values():

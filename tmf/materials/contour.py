@@ -126,16 +126,21 @@ def _bare(points: Any) -> Any:
     return np.asarray(getattr(points, "magnitude", points)) if hasattr(points, "__array__") else points
 
 
+def _steps(points: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The distance from each point to the next."""
+    return np.linalg.norm(np.roll(points, -1, axis=0) - points, axis=1)
+
+
 def _checked(given: Any, name: str) -> NDArray[np.float64]:
     points = units.array(given, "dimensionless", name)
     if points.ndim != 2 or points.shape[1] != 2:
         raise TmfError(f"{name} has the shape {points.shape}. Give a row (k_x, k_y) for each point.")
     size = np.ptp(points, axis=0).max() or 1.0
-    apart = abs(edges(points @ (1, 1j))) > 1e-9 * size
+    apart = _steps(points) > 1e-9 * size
     points = points[apart]
     if len(points) < 3 or shapely.MultiPoint(points / size).convex_hull.area < 1e-9:
         raise TmfError(f"{name} encloses no area. It needs three or more points that are not in line.")
-    *steps, gap = abs(edges(points @ (1, 1j)))
+    *steps, gap = _steps(points)
     if gap > max(_OPEN * max(steps), size / 2):
         if apart[-1]:
             raise TmfError(

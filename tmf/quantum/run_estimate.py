@@ -1,6 +1,7 @@
 """What a quantum run will take, told before it starts."""
 
 import itertools
+import math
 import time
 from dataclasses import dataclass
 from typing import Any
@@ -45,7 +46,7 @@ class Estimate:
     """For one typical solve"""
     bytes: float
     """The memory of one worker"""
-    total_seconds: float
+    total_seconds: float = math.nan
     """For the whole run on one core, with its set-up and its checks"""
 
 

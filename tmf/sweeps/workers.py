@@ -99,6 +99,9 @@ def processes(size: int) -> Iterator[loky.ProcessPoolExecutor]:
     except BaseException:
         pool.shutdown(kill_workers=True)
         raise
+    if multiprocessing.parent_process():  # such a process cannot end before its own children have
+        pool.shutdown()
+        return
     with _lock:
         _dismiss()
         _spare[size] = pool

@@ -9,12 +9,11 @@ ones. Its cache sees edits to this file only, so everything that the kernels inl
 import math
 from typing import Any
 
-import numba
 import numpy as np
 from numba import int64, uint64
 from numpy.typing import NDArray
 
-from tmf.base.compiling import compiled
+from tmf.base.compiling import compiled, helper
 
 Floats = NDArray[np.float64]
 Records = Any  # a structured array, whose fields numba reads as attributes
@@ -23,8 +22,8 @@ CAPPED = -1
 _ONE = np.uint64(1)
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
-_step = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
-_inlined = numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+_step = helper(**_OPTIONS)
+_inlined = helper(forceinline=True, **_OPTIONS)
 
 
 @_inlined
@@ -330,7 +329,7 @@ def _arrive(pool: Records, crossings: Records, tables: Any, body: Any, cap: int,
         out.lane, out.branch, out.level, done[ended] = lane, branch.mirror, -crossing.level, lane
         over = uint64((lead >= 0) | (flights >= cap))
         reflected, ended = reflected + _ONE - over, ended + over
-    return int64(reflected), int64(ended), int64(others)
+    return int64(reflected), int64(ended), int64(others)  # type: ignore[return-value]
 
 
 @_step
