@@ -133,7 +133,7 @@ def _mirrored(ray: Any, tables: Any, side: Any, level: float) -> Any:
         count = 0
         for index in range(chosen, stop):
             count += _holds(tables.branches[index], level)
-        passed_over = int64(count * _uniform(ray))
+        passed_over = int64(count * _uniform(ray))  # type: ignore[call-overload]
         for index in range(chosen, stop - _ONE):
             passed_over -= _holds(tables.branches[index], level)
             chosen += uint64(passed_over >= 0)
