@@ -155,7 +155,9 @@ def _interpolate(x: Numbers, allowed: Numbers) -> tuple[Keys, Keys, Numbers]:
             break
         new = block[chosen[:rank] - 1]
         columns = series(x @ x[new].T) - done @ done[new].T
-        columns = linalg.solve_triangular(triangle[:rank, :rank] * allowed[new, None], columns.T, lower=True).T
+        own = np.tril(triangle[:rank, :rank]) * allowed[new, None]
+        columns = linalg.solve_triangular(own, columns.T, lower=True).T
+        columns[new] = own  # worked out a second time, the smallest pivots could round to zero
         factor[:, len(pivots) : len(pivots) + rank] = columns
         missed -= np.einsum("ij,ij->i", columns, columns) / allowed**2
         pivots = np.append(pivots, new)
