@@ -1,6 +1,8 @@
 """The `tmf` command."""
 
+import atexit
 import contextlib
+import gc
 import importlib
 import os
 import sys
@@ -20,6 +22,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):  # not every console has µ and Ω
             stream.reconfigure(errors="replace")
+    if argv is None:  # the process is ours, and searching numba's objects for garbage takes a second of it
+        gc.set_threshold(20_000)
+        atexit.register(gc.freeze)
     options = arguments.parse(sys.argv[1:] if argv is None else argv)
     try:
         with _plain_notes():

@@ -23,7 +23,7 @@ from tmf.quantum.tiles.tables import Table
 Numbers = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
-_STRIP = 8  # rows at a time, wherever a matrix is read across its rows
+_STRIP = 16  # rows at a time, wherever a matrix is read across its rows
 
 
 def _routine(module: str, name: str, arguments: int) -> Any:

@@ -1,5 +1,6 @@
 """From a tiling to its program at one resolution: choose the bases, count the unknowns and fill in the tables."""
 
+import dataclasses
 import math
 from collections import defaultdict
 from typing import Any
@@ -41,15 +42,15 @@ class Planner:
         self.lattice = lattice
         self.tiling = Tiling.of(lattice, near, shift, mirror)
         self._wiring = Wiring.of(self.tiling)
-        # Lean borders are likelier to fail their check. So they are tried only where the large tiles are most of the
-        # work, and another plan costs little. The cube is that of the functions across the lattice, roughly.
+        # Graded borders are likelier to fail their check. So they are tried only where the large tiles are most of
+        # the work, and another plan costs little. The cube is that of the functions across the lattice, roughly.
         cube = (near.band * math.sqrt(len(lattice.atoms)) / 2) ** 3
-        self._may_be_lean = not near.springs and len(self.tiling.tiles) < _TILES_PER_CUBE * cube
+        self._graded = not near.springs and len(self.tiling.tiles) < _TILES_PER_CUBE * cube
 
     def program(self, resolution: Resolution) -> Program:
         """The program at a resolution."""
         tiles, wiring = self.tiling.tiles, self._wiring
-        chosen = bases.choose(self.tiling.specs, resolution.lean() if self._may_be_lean else resolution)
+        chosen = bases.choose(self.tiling.specs, dataclasses.replace(resolution, graded=self._graded))
         activity.report("laying out the tiles")
         ports = tuple(_port(mouth, chosen, resolution.energy) for mouth in tiles[-1].mouths)
         sizes = np.array([1, *(basis.size for basis in chosen), *(port.channels for port in ports)])

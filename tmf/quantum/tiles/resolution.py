@@ -1,7 +1,7 @@
 """How rich the borders must be for an energy, a field and a tolerance, and which points of a sweep share a plan."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,6 @@ from tmf.quantum.lattice import honeycomb
 _SLOPE = 2 / math.sqrt(3)  # wave number over energy on the Dirac cone
 _LEAST_BAND = 1.06  # without a margin no wall would ever be out of range
 _AIRY = 0.6  # the WKB exponent at the edge of the band, over the depth
-_NEEDED, _WARPING = 0.8, 0.45  # the share of the margin that a lean plan takes, and its growth with the energy
 _PLAN_COST = 30  # solves that another plan must save, to pay for itself and for its check
 
 
@@ -23,12 +22,7 @@ class Resolution:
     band: float  # the energy whose Fermi surface holds every wave number that matters away from the walls
     depth: float  # functions of relative weight below exp(−depth) are dropped
     springs: bool = False  # a dropped function is held by a spring and eliminated, in place of being set to zero
-    graded: bool = False  # long stretches get less depth, and short ones more
-
-    def lean(self) -> "Resolution":
-        """With fewer functions on the long stretches. A warped Fermi surface has longer tails, and keeps its band."""
-        share, least = min(_NEEDED + _WARPING * self.energy, 1), min(_LEAST_BAND * self.energy, self.band)
-        return replace(self, band=max(self.energy + share * (self.band - self.energy), least), graded=True)
+    graded: bool = False  # long stretches get less depth and short ones more, and the band fades towards its edge
 
 
 def depth_for(tolerance: float) -> float:

@@ -18,11 +18,11 @@ from tmf.quantum.tiles.resolution import Resolution
 Numbers = NDArray[np.float64]
 
 _CLEAR = 0.7  # a stretch this far from every wall, for its length, takes the basis of the open lattice
-_TYPICAL = (
-    10.0,
-    64.0,
-)  # a stretch of this many radians at k_F, or lattice constants if that is longer, has the depth itself
+# A stretch of this many radians at k_F, or lattice constants if that is longer, has the depth itself.
+_TYPICAL = 6.0, 64.0
 _GRADE = 0.7  # the depth that a stretch gives up for each factor of e in its length
+_MOST_EXTRA = 1.2  # depth, for the shortest stretches
+_WIDER, _FADING = 0.2, 1.3  # of a graded band: the growth of its margin, and the exponent at its edge over the depth
 _RIM = np.exp(-1j * np.pi * (np.arange(11) + 0.5) / 11)  # where the poles lie on each half disc that is clear of walls
 
 
@@ -31,8 +31,12 @@ class Family:
 
     def __init__(self, pitch: float, resolution: Resolution) -> None:
         self.pitch, self.depth = pitch, resolution.depth
-        self.carrier, self.spread = self._wave_numbers(min(resolution.band, 1))
-        real = self._wave_numbers(resolution.energy)[1]
+        band = resolution.band + _WIDER * resolution.graded * (resolution.band - resolution.energy)
+        self.carrier, self.spread = self._wave_numbers(min(band, 1))
+        centre, real = self._wave_numbers(resolution.energy)
+        # The share of the band that lies within the Fermi surface. The waves beyond it are Airy tails, and fade.
+        self._unfaded = min((real + abs(centre - self.carrier)) / self.spread, 0.999)
+        self._fading = _FADING * self.depth * resolution.graded
         self.valleys = 2 if self.carrier else 1  # along an armchair direction the valleys coincide
         self.filling = self.valleys * self.spread / math.pi
         self.projects = math.isfinite(self.depth) and self.filling < 0.8
@@ -47,7 +51,7 @@ class Family:
 
     def depth_of(self, count: int) -> float:
         """Short stretches make most of the error, since they are many, and long ones most of the work."""
-        return self.depth - min(max(self._grade * math.log(count / self._typical), -0.5), 0.35 * self.depth)
+        return self.depth - min(max(self._grade * math.log(count / self._typical), -_MOST_EXTRA), 0.35 * self.depth)
 
     def _wave_numbers(self, energy: float) -> tuple[float, float]:
         """The centre and the half width of one valley's Fermi surface, in radians for each site."""
@@ -88,7 +92,8 @@ class Family:
         tails.real, tails.imag = along * size, across * size
         tails *= np.exp(1j * self.spread * nodes)[:, None]
         np.exp((nodes - count / 2)[:, None] * (1j * self.spread * numbers), out=waves)
-        waves *= np.sqrt(self.band_weight * self.spread / np.pi * shares)
+        beyond = np.maximum(numbers - self._unfaded, 0) / (1 - self._unfaded)
+        waves *= np.sqrt(self.band_weight * self.spread / np.pi * shares) * np.exp(-self._fading * beyond**1.5)
         return family.view(float)
 
 
