@@ -62,7 +62,7 @@ class Flats(NamedTuple):
 def workspace(regions: Any) -> tuple[Any, ...]:
     """The plain tracer's workspace, the rays at portals, the pool of the slopes, and the queues with their sizes."""
     count, indexed = len(regions.starts), (np.diff(regions.starts[:, 0]) - regions.counts[:, 0]).max(initial=0)
-    queues = np.empty((count, min(max(_MOST_WAITING // count, 2 * LANES), 8 * LANES), 6)), np.zeros(count, np.int64)
+    queues = np.empty((count, min(max(_MOST_WAITING // count, 2 * LANES), 32 * LANES), 6)), np.zeros(count, np.int64)
     return (
         *plain.workspace(len(regions.discs), int(indexed)),
         plain.aligned(13 * ROW),
