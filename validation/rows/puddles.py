@@ -27,7 +27,7 @@ def run(runs: Runs) -> Findings:
     B, found = FIELDS[: 2 if runs.quick else 4] * bar.B1, []
     for rms in strengths:
         device = bar.device(puddles=tmf.Puddles(rms=rms, length="50 nm") if rms else None)
-        samples = LANDSCAPES if rms and not runs.quick else 1
+        samples = LANDSCAPES if rms else 1
         waves = runs.quantum(device, B, scale=1, tolerance=TOLERANCE, samples=samples if rms else None)
         rays = runs.classical(device, B, rays=40_000, samples=samples if rms else None)
         R = np.array([result.resistance.values.reshape(samples, len(B)) for result in (waves, rays)])
