@@ -4,8 +4,10 @@ Each device is timed at the depth that its sweep's own check settles on, and its
 some 400 times more exact.
 """
 
+import multiprocessing
 import statistics
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 from numpy.typing import NDArray
@@ -119,6 +121,6 @@ def measure() -> dict[str, float]:
     """Every figure."""
     figures: dict[str, float] = {}
     for name in DEVICES:
-        with workers.processes(1) as pool:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             figures |= pool.submit(one_device, name).result()
     return figures | gate_values() | against_kwant()
