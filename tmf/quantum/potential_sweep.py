@@ -96,6 +96,7 @@ class Schedule:
         highest = (potential_limits.highest_energies(problem.device, problem.axes) * problem.factors).max()
         bands = resolution.bands(np.array(highest / graphene.T0), fields * problem.scale**2, depth)
         tops = tuple(float(fields[bands <= top].max()) for top in resolution.group_tops(bands))
+        depth += resolution.AMONG_PUDDLES * bool(problem.device.puddles)
         return Schedule(Job(recipe, "tiles", options.tolerance, tops), problem, depth)
 
     @property

@@ -163,7 +163,8 @@ def pose(device: Device, axes: Axes, options: QuantumOptions) -> Problem:
     highest = float(local.max()) / stiffness
     hottest = highest + thermal.REACH * graphene.BOLTZMANN * axes.temperature.max() / stiffness
     terrain = Terrain.of(device, axes) if axes.has_potential else None
-    budget = Budget(device, terrain, options.engine, resolution.depth_for(options.tolerance), hottest, field)
+    depth = resolution.depth_for(options.tolerance) + resolution.AMONG_PUDDLES * bool(device.puddles)
+    budget = Budget(device, terrain, options.engine, depth, hottest, field)
     notices = lattice_faults.unit_hint(device, field)
     try:
         scaling = budget.choose(Scaling.of(found, options.scale or 1), highest, given=options.scale is not None)

@@ -11,6 +11,7 @@ from tmf.quantum.lattice import honeycomb
 _SLOPE = 2 / math.sqrt(3)  # wave number over energy on the Dirac cone
 _LEAST_BAND = 1.06  # without a margin no wall would ever be out of range
 _AIRY = 0.6  # the WKB exponent at the edge of the band, over the depth
+AMONG_PUDDLES = 1  # more depth for the first try, which would otherwise fail its check on a bar of microns
 _PLAN_COST = 30  # solves that another plan must save, to pay for itself and for its check
 
 
