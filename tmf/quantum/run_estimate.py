@@ -23,6 +23,7 @@ _KWANT_SETUP = 1e6  # for each atom, counted as the operations of a large matrix
 _LONGEST_COUNTED = 1e5  # lattice constants of outline
 _TYPICAL = (1 / 6, 1 / 2, 5 / 6)  # quantiles of a sweep's energies and fields
 _CHECKED, _RICHER = 4, 1.7  # the points of a check, and what each costs over a plain solve
+_RICHER_PUDDLES = 3.5  # there a check also combines smaller tiles, all over the body
 _MOST_PLANS = 12  # nearby potentials share a plan
 
 
@@ -97,7 +98,8 @@ def _on_tiles(asked: Problem, solves: int) -> tuple[float, float, float, float]:
     series = len(asked.windows) * (asked.options.samples or 1) if axes.has_potential else 1
     checks = min(_CHECKED * series, solves) if asked.options.tolerance else 0
     plans = min(series, _MOST_PLANS) * (1 + _RICHER * bool(checks))
-    total = _lattices(asked) * (dearest.cut + plans * dearest.bases) + (solves + _RICHER * checks) * solve
+    richer = _RICHER_PUDDLES if asked.device.puddles else _RICHER
+    total = _lattices(asked) * (dearest.cut + plans * dearest.bases) + (solves + richer * checks) * solve
     total += (per_field + min(checks, 2 * per_field)) * dearest.energy
     return dearest.cut + dearest.bases + dearest.energy, solve, total, dearest.bytes
 
