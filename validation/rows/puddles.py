@@ -4,7 +4,7 @@ The paper's bar, unscaled, with six landscapes of puddles 50 nm long that both m
 clean bar's maximum, less R in the valley after it, and is averaged over the landscapes. In a single landscape the
 models can be 30 Ω apart, since waves blur the branches into which puddles gather the rays. The orbits of both peaks are
 πd/2 long, so the two lose about the same share of their height. The second is gone first because it starts four times
-lower. This row takes about ten minutes.
+lower. This row is by far the slowest.
 """
 
 import math
